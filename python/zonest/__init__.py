@@ -1,0 +1,1 @@
+"""Guaranteed state estimation for linear plants with bounded noise."""

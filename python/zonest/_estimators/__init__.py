@@ -1,0 +1,1 @@
+"""One estimator a file, each a short design on a shared engine."""
