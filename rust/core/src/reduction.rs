@@ -1,0 +1,226 @@
+//! Order reduction: keep the largest generators, and box the rest.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::basis::Basis;
+use crate::kernels::{column_norms, dots, product, radii};
+use crate::rounding::{FLOOR, sum_bound};
+use crate::rows::{Rows, View};
+
+/// A whitening basis is used at most this many times.
+const BASIS_USES: usize = 16;
+
+/// A whitening basis is replaced once a whitened row's squared norm has moved by this much.
+const BASIS_DRIFT: f64 = 0.02;
+
+/// Low bits of a sort key that hold the column; the rest are the leading bits of its score.
+const COLUMN_BITS: u32 = 24;
+
+/// How generators are ranked, and along which axes the small ones are boxed.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Method {
+    /// By 2-norm in the basis that whitens the set, and along that basis.
+    Whitened,
+    /// By 2-norm, along the state axes.
+    Box,
+    /// By 1-norm minus infinity-norm, along the state axes.
+    Girard,
+    /// By 2-norm, along the principal axes of the small generators.
+    Pca,
+}
+
+/// Reduces generator matrices. It keeps its buffers, and its whitening basis while the set keeps its shape.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Reducer {
+    method: Method,
+    basis: Option<Basis>,
+    /// The squared row norms of the whitened generators when `basis` was made.
+    shape: Vec<f64>,
+    uses: usize,
+    #[serde(skip)]
+    buffers: Buffers,
+}
+
+#[derive(Clone, Default)]
+struct Buffers {
+    mapped: Rows,
+    scores: Vec<f64>,
+    keys: Vec<u64>,
+    dropped: Vec<usize>,
+    moves: Vec<(usize, usize)>,
+    boxed: Vec<f64>,
+    sides: Vec<f64>,
+}
+
+/// Returns at most `limit` generators whose zonotope holds that of `generators`. `limit` is at least the dimension.
+pub fn reduce(mut generators: Rows, limit: usize, method: Method) -> Rows {
+    let n = generators.rows();
+    if generators.columns() > limit {
+        let mut sizes = vec![0.0; n];
+        radii(generators.view(), &mut sizes);
+        Reducer::new(method).reduce(&mut generators, 0..n, limit - n, &sizes, &mut vec![0.0; n]);
+    }
+    generators
+}
+
+impl Reducer {
+    /// Returns a reducer with no history.
+    pub fn new(method: Method) -> Self {
+        Self { method, basis: None, shape: Vec::new(), uses: 0, buffers: Buffers::default() }
+    }
+
+    /// Keeps `keep` columns of `rows`, and replaces the others and the box `extra` with one column a row.
+    ///
+    /// `sizes` are roughly the rows' absolute sums. `extra` is left zero, and other rows of `matrix` lose their meaning.
+    pub fn reduce(&mut self, matrix: &mut Rows, rows: Range<usize>, keep: usize, sizes: &[f64], extra: &mut [f64]) {
+        let n = rows.len();
+        let along_axes = matches!(self.method, Method::Box | Method::Girard);
+        if !along_axes {
+            matrix.append_box(rows.start, extra);
+            extra.fill(0.0);
+        }
+        let generators = matrix.slice(rows.clone());
+        let size = sizes.iter().fold(FLOOR, |largest, &size| if size > largest { size } else { largest });
+        self.score(generators, sizes, size);
+        self.buffers.choose(generators.columns, keep, n);
+        if self.method == Method::Pca {
+            let dropped = &self.buffers.dropped;
+            let small = Rows::from_fn(n, dropped.len(), |i, j| generators.row(i)[dropped[j]]);
+            self.basis = Basis::principal(small.view(), size);
+            self.map(generators);
+        }
+
+        let Buffers { mapped, scores, dropped, moves, boxed, sides, .. } = &mut self.buffers;
+        let sum = |row: &[f64], start: f64| {
+            sum_bound(dropped.iter().fold(start, |sum, &j| sum + row[j].abs()), dropped.len() + 1)
+        };
+        boxed.clear();
+        boxed.extend(extra.iter_mut().enumerate().map(|(i, extra)| sum(generators.row(i), std::mem::take(extra))));
+        let basis = self.basis.as_ref().filter(|basis| {
+            sides.clear();
+            sides.extend((0..n).map(|i| sum(&mapped[i], 0.0)));
+            basis.certify(sides, boxed, scores)
+        });
+        for (i, row) in rows.enumerate() {
+            let row = &mut matrix[row];
+            moves.iter().for_each(|&(from, to)| row[to] = row[from]);
+            match basis {
+                // A row that was zero is zero at every point, so flattening the box there loses nothing.
+                Some(basis) if boxed[i] > 0.0 => {
+                    (0..n).for_each(|j| row[dropped[j]] = basis.forward[i][j] * sides[j]);
+                }
+                _ => {
+                    dropped[..n].iter().for_each(|&j| row[j] = 0.0);
+                    row[dropped[i]] = boxed[i];
+                }
+            }
+        }
+        matrix.resize(keep + n);
+    }
+
+    fn score(&mut self, generators: View<'_>, sizes: &[f64], size: f64) {
+        if self.method == Method::Whitened && self.whiten(generators, sizes) {
+            column_norms(self.buffers.mapped.view(), 1.0, &mut self.buffers.scores);
+        } else if self.method == Method::Girard {
+            let score = |j: usize| {
+                let column = (0..generators.rows).map(|i| generators.row(i)[j].abs());
+                column.clone().sum::<f64>() - column.fold(0.0, f64::max)
+            };
+            self.buffers.scores.clear();
+            self.buffers.scores.extend((0..generators.columns).map(score));
+        } else {
+            column_norms(generators, size.recip(), &mut self.buffers.scores);
+        }
+    }
+
+    /// Whitens the generators into `mapped`. Any basis is valid, so the last one serves until the set changes shape.
+    fn whiten(&mut self, generators: View<'_>, sizes: &[f64]) -> bool {
+        let square = |mapped: &Rows, i: usize| {
+            let mut square = [0.0];
+            dots(mapped.slice(i..i + 1), &mapped[i], &mut square);
+            square[0]
+        };
+        self.uses += 1;
+        if self.uses < BASIS_USES && self.map(generators) {
+            let holds = |(i, old): (usize, &f64)| (square(&self.buffers.mapped, i) - old).abs() <= BASIS_DRIFT * old;
+            if self.shape.iter().enumerate().all(holds) {
+                return true;
+            }
+        }
+        self.basis = Basis::whitening(generators, sizes);
+        self.uses = 0;
+        let found = self.map(generators);
+        self.shape.clear();
+        if found {
+            self.shape.extend((0..generators.rows).map(|i| square(&self.buffers.mapped, i)));
+        }
+        found
+    }
+
+    fn map(&mut self, generators: View<'_>) -> bool {
+        let Some(basis) = &self.basis else { return false };
+        let mapped = &mut self.buffers.mapped;
+        if mapped.rows() != generators.rows {
+            *mapped = Rows::zeros(generators.rows, 0);
+        }
+        mapped.resize(generators.columns);
+        product(mapped.view_mut(), basis.inverse.view(), generators);
+        true
+    }
+}
+
+impl Buffers {
+    /// Lists the columns to drop, the `n` that will hold the box first, and the moves that close the other holes.
+    fn choose(&mut self, columns: usize, keep: usize, n: usize) {
+        let (count, end) = (columns - keep, keep + n);
+        // Non-negative floats sort like their bits. Flipping the index makes the later of two equal columns go first.
+        let mask = (1 << COLUMN_BITS) - 1;
+        let column = |key: u64| (!key & mask) as usize;
+        self.keys.clear();
+        self.keys.extend(self.scores[..columns].iter().zip(0..).map(|(score, j)| (score.to_bits() | mask) ^ j));
+        if keep > 0 {
+            self.keys.select_nth_unstable(count);
+        }
+        let (small, large) = self.keys.split_at(count);
+        self.dropped.clear();
+        self.dropped.extend(small.iter().map(|&key| column(key)).filter(|&j| j < end));
+        self.moves.clear();
+        let stranded = large.iter().map(|&key| column(key)).filter(|&j| j >= end);
+        self.moves.extend(stranded.zip(self.dropped[n..].iter().copied()));
+        self.dropped.extend(small.iter().map(|&key| column(key)).filter(|&j| j >= end));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn support(generators: &Rows, direction: [f64; 3]) -> f64 {
+        (0..generators.columns()).map(|j| (0..3).map(|i| direction[i] * generators[i][j]).sum::<f64>().abs()).sum()
+    }
+
+    #[test]
+    fn every_method_holds_the_original() {
+        let original = Rows::from_fn(3, 23, |i, j| ((1 + i * 31 + j * j * 7 + i * j) as f64).sin());
+        for method in [Method::Whitened, Method::Box, Method::Girard, Method::Pca] {
+            for limit in [3, 4, 12, 22] {
+                let reduced = reduce(original.clone(), limit, method);
+                assert_eq!(reduced.columns(), limit);
+                for k in 0..200 {
+                    let direction = [1.0, 2.3, 5.7].map(|rate| (rate * f64::from(k)).cos());
+                    assert!(support(&reduced, direction) >= support(&original, direction));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_box_method_keeps_the_longest_generator() {
+        let columns = [[1.0, 0.5], [-4.0, 3.0], [0.25, -1.0], [0.5, 0.5]];
+        let reduced = reduce(Rows::from_fn(2, 4, |i, j| columns[j][i]), 3, Method::Box);
+        assert!((0..3).any(|j| [reduced[0][j], reduced[1][j]] == [-4.0, 3.0]));
+        assert!((reduced[0].iter().map(|entry| entry.abs()).sum::<f64>() - 5.75).abs() < 1e-14);
+    }
+}
