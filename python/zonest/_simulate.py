@@ -1,0 +1,115 @@
+"""Trajectories of a plant, for trying estimators out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from zonest import _core, _geometry, _limits
+from zonest._arrays import as_array, as_choice, as_count, as_rng, as_vector, counted, first_not_finite
+from zonest._logs import Signal, read_inputs, read_rows
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem, as_system
+from zonest._types import Array
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Trajectory(NamedTuple):
+    """The states `x` and the measurements `y` of one simulation, with one row for each step."""
+
+    x: Array
+    y: Array
+
+    def __repr__(self) -> str:
+        return f"<Trajectory: x of shape {self.x.shape}, y of shape {self.y.shape}>"
+
+
+def simulate(
+    system: LinearSystem,
+    x: ArrayLike,
+    steps: int,
+    u: ArrayLike | None = None,
+    *,
+    d: ArrayLike | None = None,
+    noise: str = "uniform",
+    seed: int | np.random.Generator | None = None,
+) -> Trajectory:
+    """Run a plant from a known state, with random noise from its noise sets.
+
+    The trajectory is rounded to float64, so with "extreme" noise, or none, it can fall a rounding error outside what
+    the model allows. In practice the estimators' own rounding margin covers that.
+
+    Parameters
+    ----------
+    system : LinearSystem
+    x : array_like, shape (n,)
+        The state x[0]. With delays it stands for each earlier state too, unless it has one row for each of x[0],
+        x[-1], ... back to the longest delay.
+    steps : int
+    u : array_like, shape (steps, inputs), optional
+        Needed if the plant has inputs.
+    d : array_like, shape (steps, unknown inputs), optional
+        The unknown input, zero by default.
+    noise : {"uniform", "extreme"}
+        Each noise generator's coefficient is uniform in [-1, 1], or ±1 with a random sign.
+    seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    Trajectory
+        A named tuple of `x` and `y`, with `steps` rows each. Row 0 of `x` is the given state.
+
+    Raises
+    ------
+    ValueError
+        If the trajectory overflows; the message names the step.
+    """
+    system = as_system(system)
+    steps = as_count("steps", steps, limit=_limits.RESULT_ENTRIES)
+    widest = max(*system._sizes, system.E.shape[-1], system.F.shape[-1], system.H.shape[-1])
+    _limits.require_within("steps times the widest signal", steps * widest, _limits.RESULT_ENTRIES, "simulate in parts")
+    if system._horizon is not None and steps > system._horizon:
+        raise ValueError(f"steps is {steps:,} but the system's matrices cover {counted(system._horizon, 'step')}")
+    history = _history(system, x)
+    inputs = read_inputs(system, u, steps)
+    unknown = Signal("d", "unknown input", system.H.shape[-1])
+    disturbance = None if d is None else read_rows(unknown, d, steps, f"steps is {steps:,}")
+    extreme = as_choice("noise", noise, ("uniform", "extreme")) == "extreme"
+    rng = as_rng("seed", seed)
+    if steps == 0:
+        return Trajectory(np.empty((0, system._sizes.states)), np.empty((0, system._sizes.outputs)))
+
+    w = _geometry.sample(system.W.center, system.W.generators, steps, rng, extreme=extreme)
+    v = _geometry.sample(system.V.center, system.V.generators, steps, rng, extreme=extreme)
+    with np.errstate(all="ignore"):
+        drive = _apply(system.B, inputs) + _apply(system.E, w)
+        if disturbance is not None:
+            drive += _apply(system.H, disturbance)
+        matrices = [matrix if matrix.ndim == 3 else matrix[None] for matrix in (system.A, *system.delays.values())]
+        states = _core.trajectory(matrices, [0, *system.delays], history, drive)
+        outputs = _apply(system.C, states) + _apply(system.D, inputs) + _apply(system.F, v) + _apply(system.Fw, w)
+    if overflows := [place[0] for array in (states, outputs) if (place := first_not_finite(array))]:
+        raise ValueError(f"the trajectory overflows float64 at step {min(overflows)}; simulate fewer steps")
+    return Trajectory(states, outputs)
+
+
+def _history(system: LinearSystem, x: object) -> Array:
+    if isinstance(x, Zonotope):
+        raise TypeError("x must be one state, not a Zonotope; try its center, or a row of its sample")
+    shape = (system._longest_delay + 1, system._sizes.states)
+    array = as_array("x", x)
+    if array.shape == shape or (shape[1] == 1 and array.shape == shape[:1]):
+        return array.reshape(shape)
+    if system.delays and array.size != shape[1]:
+        raise ValueError(
+            f"x must have shape {shape[1:]}, or {shape} for x[0] back to x[{1 - shape[0]}], not {array.shape}"
+        )
+    return np.tile(as_vector("x", array, shape[1]), (shape[0], 1))
+
+
+def _apply(matrix: Array, rows: Array) -> Array:
+    """Multiply each row by the matrix of its own step."""
+    return rows @ matrix.T if matrix.ndim == 2 else np.einsum("kij,kj->ki", matrix[: len(rows)], rows, order="C")
