@@ -20,7 +20,7 @@ _NOTHING.setflags(write=False)
 class Log(NamedTuple):
     y: Array
     u: Array
-    index: Any  # type: ignore[assignment]  # the pandas index, or None
+    index: Any  # the pandas index, or None
 
 
 class Signal(NamedTuple):

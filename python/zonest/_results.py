@@ -92,7 +92,7 @@ class Bounds:
             codes=[np.repeat([0, 1], len(names)), np.tile(np.arange(len(names)), 2)],
         )
         frame = pandas.DataFrame(np.hstack(np.atleast_2d(self.lower, self.upper)), index, columns, copy=False)
-        frame["alarm"] = np.atleast_1d(self.alarm)
+        frame["alarm", ""] = np.atleast_1d(self.alarm)
         return frame
 
     def plot(

@@ -1,0 +1,226 @@
+"""Bounds over time and zonotopes, drawn with matplotlib."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonest import _frames, _geometry
+from zonest._arrays import as_positions, counted
+from zonest._extras import require
+from zonest._logs import Signal, read_signal
+from zonest._types import Array
+
+if TYPE_CHECKING:
+    from zonest._results import Bounds
+
+_STRETCHES = 4_000  # more than a figure has pixels across
+_PANELS = 8
+_LEGEND_ENTRIES = 12
+_LARGEST = 1e300  # matplotlib's own arithmetic overflows not far above this
+
+
+def plot_bounds(bounds: Bounds, truth: Any, ax: Any, states: Any, label: str | None, color: Any) -> Any:
+    """Do the work of `Bounds.plot`."""
+    pyplot = require("matplotlib.pyplot")
+    lower, upper = np.atleast_2d(bounds.lower, bounds.upper)
+    if len(lower) == 0:
+        raise ValueError("these bounds have no steps, so there is nothing to plot")
+    names = bounds._names()
+    chosen = _chosen_states(states, names)
+    true_states = None if truth is None else _read_truth(truth, bounds, chosen)
+    if ax is None:
+        count = len(chosen) if len(chosen) <= _PANELS else 1
+        size = (8, max(4, 1 + 1.5 * count))
+        ax = pyplot.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
+    panels = list(np.ravel(ax))
+    if not all(isinstance(panel, pyplot.Axes) for panel in panels):
+        raise TypeError(f"ax must be matplotlib axes, not {type(ax).__name__}")
+    if len(panels) not in (1, len(chosen)):
+        raise ValueError(f"ax must be one axes or one for each of {counted(len(chosen), 'state')}, not {len(panels)}")
+
+    # Each stretch of steps is drawn at its first and its last time, with its extremes at both.
+    starts = np.arange(0, len(lower), -(-len(lower) // _STRETCHES))
+    rows = np.column_stack([starts, np.append(starts[1:], len(lower)) - 1]).ravel()
+    alarms = np.flatnonzero(bounds.alarm)
+    alarms = alarms[np.unique(np.searchsorted(starts, alarms, side="right"), return_index=True)[1]]
+    lows = [np.minimum.reduceat(lower[:, state], starts).repeat(2) for state in chosen]
+    highs = [np.maximum.reduceat(upper[:, state], starts).repeat(2) for state in chosen]
+    time_label, times = _times(bounds, np.concatenate([rows, alarms]))
+
+    for place, panel in enumerate(panels):
+        mine = [place] if len(panels) > 1 else list(range(len(chosen)))
+        x, alarm_x = np.split(_on_axis(panel, times), [len(rows)])
+        span = _finite_span([edges[i] for edges in (lows, highs) for i in mine])
+        for i in mine:
+            name = names[chosen[i]]
+            entry = (label or "bounds") if len(mine) == 1 else (f"{label}: {name}" if label else name)
+            _draw_band(panel, x, lows[i], highs[i], span, color, _literal(entry))
+            if true_states is not None:
+                extremes = [extreme.reduceat(true_states[:, i], starts) for extreme in (np.fmin, np.fmax)]
+                line = np.column_stack(extremes).ravel().clip(-_LARGEST, _LARGEST)
+                marker = "." if len(lower) == 1 or np.isnan(line).any() else ""
+                panel.plot(x, line, "k-", linewidth=0.9, marker=marker, markersize=3, label=_once(panel, "truth"))
+        if alarm_x.size:
+            _draw_alarms(panel, alarm_x)
+        if len(mine) == 1:
+            panel.set_ylabel(_literal(names[chosen[mine[0]]]))
+        panel.autoscale_view()
+    panels[-1].set_xlabel(_literal(time_label))
+    entries = len(panels[0].get_legend_handles_labels()[1])
+    if (entries > 1 or label) and entries <= _LEGEND_ENTRIES:
+        # Above the plot it hides nothing, and matplotlib need not search the data for a free corner.
+        panels[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=min(entries, 6), frameon=False)
+    return ax
+
+
+def plot_zonotope(center: Array, generators: Array, ax: Any, style: dict[str, Any]) -> Any:
+    """Do the work of `Zonotope.plot`."""
+    pyplot = require("matplotlib.pyplot")
+    if center.size not in (2, 3):
+        raise ValueError(f"plot needs a set in 2 or 3 dimensions, not {center.size}; try .project([0, 1]).plot()")
+    corners = _geometry.vertices(center, generators)
+    projection = "3d" if center.size == 3 else None
+    if ax is None:
+        fits = pyplot.get_fignums() and pyplot.gcf().axes and (pyplot.gca().name == "3d") == bool(projection)
+        ax = pyplot.gca() if fits else pyplot.figure().add_subplot(projection=projection)
+    if not isinstance(ax, pyplot.Axes):
+        raise TypeError(f"ax must be matplotlib axes, not {type(ax).__name__}")
+    if (ax.name == "3d") != bool(projection):
+        raise ValueError(f"a set in {center.size} dimensions needs ax from add_subplot(projection={projection!r})")
+
+    style = require("matplotlib.cbook").normalize_kwargs(style, require("matplotlib.patches").Patch)
+    color = style.pop("color", None)
+    color = _next_color(ax) if color is None else color
+    to_rgba = require("matplotlib.colors").to_rgba
+    fill = to_rgba(style.pop("facecolor", color), style.pop("alpha", 0.15 if projection else 0.3))
+    style = {"facecolor": fill, "edgecolor": color, "linewidth": 1.0} | style
+    if "label" in style:
+        style["label"] = _literal(str(style["label"]))
+    if projection:
+        _draw_in_space(ax, corners, _geometry.solid_edges(center, generators), style)
+    else:
+        ax.fill(*corners.T, **style)
+    if len(corners) == 1:
+        ax.plot(*corners.T, "o", color=style["edgecolor"])
+    return ax
+
+
+def _draw_in_space(ax: Any, corners: Array, edges: Array | None, style: dict[str, Any]) -> None:
+    art = require("mpl_toolkits.mplot3d.art3d")
+    had_data = ax.has_data()
+    if edges is None:
+        faces, edges = corners[None], np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
+    else:
+        from scipy.spatial import ConvexHull
+
+        offsets = corners - corners[0]
+        faces = corners[ConvexHull(offsets / np.abs(offsets).max(axis=0), qhull_options="QJ").simplices]
+    # The faces are triangles, so the true edges are drawn apart from them.
+    ax.add_collection3d(art.Poly3DCollection(faces, **(style | {"linewidth": 0})))
+    ax.add_collection3d(art.Line3DCollection(edges, colors=[style["edgecolor"]], linewidths=style["linewidth"]))
+    ax.auto_scale_xyz(*corners.T, had_data)
+
+
+def _draw_band(ax: Any, x: Array, low: Array, high: Array, span: Array, color: Any, label: str) -> None:
+    """Fill between the bounds. An infinite one is drawn far outside `span`, and does not move the axis limits."""
+    color = _next_color(ax) if color is None else color
+    beyond = min(1e3 * float(max(span[1] - span[0], 1e-3 * np.abs(span).max())) or 1e3, _LARGEST)
+    outline = np.concatenate([low, high[::-1]]).clip(span[0] - beyond, span[1] + beyond)
+    band = require("matplotlib.collections").PolyCollection(
+        [np.column_stack([np.concatenate([x, x[::-1]]), outline])],
+        facecolors=[require("matplotlib.colors").to_rgba(color, 0.3)],
+        edgecolors=[color],
+        linewidths=0.8,
+        label=label,
+    )
+    ax.add_collection(band, autolim=False)
+    ax.update_datalim([(x.min(), span[0]), (x.max(), span[1])])
+
+
+def _draw_alarms(ax: Any, x: Array) -> None:
+    across = ax.get_xaxis_transform()
+    lines = [[(time, 0), (time, 1)] for time in x]
+    faint = {"colors": "#f4b6b6", "linewidths": 0.8, "zorder": 0.5, "transform": across}
+    ax.add_collection(require("matplotlib.collections").LineCollection(lines, **faint), autolim=False)
+    marks = {"marker": "v", "markersize": 5, "linestyle": "", "color": "tab:red", "transform": across}
+    ax.add_artist(require("matplotlib.lines").Line2D(x, np.full(len(x), 0.97), label=_once(ax, "alarm"), **marks))
+
+
+def _finite_span(edges: list[Array]) -> Array:
+    values = np.concatenate(edges)
+    values = values[np.abs(values) < _LARGEST]
+    return np.array([values.min(), values.max()] if values.size else [-1.0, 1.0])
+
+
+def _chosen_states(states: Any, names: list[str]) -> list[int]:
+    if states is None:
+        return list(range(len(names)))
+    if isinstance(states, str):
+        states = [states]
+    if isinstance(states, list | tuple):
+        if unknown := [state for state in states if isinstance(state, str) and state not in names]:
+            raise ValueError(f"states names {unknown[0]!r}, but the states are {names}")
+        states = [names.index(state) if isinstance(state, str) else state for state in states]
+    chosen = as_positions("states", states, len(names))
+    if not chosen:
+        raise ValueError("states must name at least one state; leave it out to draw them all")
+    return chosen
+
+
+def _read_truth(truth: Any, bounds: Bounds, chosen: list[int]) -> Array:
+    """Return one column for each chosen state, from a truth that has just those or all of them."""
+    names = bounds._names()
+    if bounds.lower.ndim == 1 and np.ndim(truth) < 2:
+        truth = truth.to_frame().T if _frames.is_pandas(truth) else [truth]
+    columns = np.shape(truth)[1] if np.ndim(truth) == 2 else 1
+    given = chosen if columns == len(chosen) != len(names) else list(range(len(names)))
+    array = read_signal(Signal("truth", "state", len(given), tuple(names[i] for i in given), has_gaps=True), truth)
+    steps = len(np.atleast_2d(bounds.lower))
+    if len(array) != steps:
+        raise ValueError(f"truth has {counted(len(array), 'row')} but the bounds have {counted(steps, 'step')}")
+    return array[:, [given.index(state) for state in chosen]]
+
+
+def _times(bounds: Bounds, rows: NDArray[np.intp]) -> tuple[str, Any]:
+    """Return the label of the time axis and the times of some rows, as numbers or datetimes."""
+    index = bounds._index
+    if index is not None:
+        label = "time" if index.name is None else str(index.name)
+        index = index[rows].to_timestamp() if hasattr(index, "to_timestamp") else index[rows]
+        kind = index.dtype.kind
+        if kind == "M":
+            return label, index.as_unit("us").to_pydatetime()
+        if kind == "m":
+            return f"{label} [s]", index.total_seconds().to_numpy()
+        if kind == "f" or (kind in "iu" and bounds._index.name is not None):
+            return label, index.to_numpy(dtype=np.float64)
+    label, times = bounds._times()
+    return label, times[rows]
+
+
+def _on_axis(ax: Any, times: Any) -> Array:
+    """Return `times` in the units of the x axis, which datetimes turn into a date axis."""
+    if times.dtype == object:
+        ax.xaxis.update_units(times)
+        formatter = require("matplotlib.dates").ConciseDateFormatter(ax.xaxis.get_major_locator(), tz=times[0].tzinfo)
+        ax.xaxis.set_major_formatter(formatter)
+    return np.asarray(ax.convert_xunits(times), dtype=np.float64)
+
+
+def _next_color(ax: Any) -> Any:
+    """Take the next colour of the axes' own cycle, through a line that is never shown."""
+    (line,) = require("matplotlib.axes").Axes.plot(ax, [], [], scalex=False, scaley=False)
+    line.remove()
+    return line.get_color()
+
+
+def _once(ax: Any, label: str) -> str | None:
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
+def _literal(text: str) -> str:
+    """Escape a name. Matplotlib reads text between two $ as maths, and a legend skips a label that starts with _."""
+    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
