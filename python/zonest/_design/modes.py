@@ -14,7 +14,6 @@ STABLE = 1 - 1e-9
 
 _SLOW = 0.9873  # keeps together a multiple pole at 1 that rounding has split, and is no plant's round number
 _ROUNDING = 1e-15
-_WEAK = 1e-4  # a coupling below this is put down to units
 _HIDDEN = 1e-11
 
 
@@ -40,15 +39,15 @@ def spectral_radius(N: Array) -> float:
     return float(np.abs(np.linalg.eigvals(N)).max(initial=0))
 
 
-def balance(A: Array, C: Array) -> Balanced:
-    """Choose units in which no coupling is large, and each state's best path to a sensor has no tiny one."""
+def balance(A: Array, C: Array, weak: float = 1e-4) -> Balanced:
+    """Choose units in which no coupling is large, and none on a state's best path to a sensor is below `weak`."""
     from scipy.linalg.lapack import dgebal
 
     states = 1 / dgebal(np.abs(A) + np.eye(len(A)), scale=1, permute=0)[3]
     couplings = np.abs(A * states[:, None] / states)
     sensed = np.abs(C / states)
     sensed /= _power_of_two(sensed.max(axis=1))[:, None]
-    visibility = _strongest_paths(_strength(couplings), _strength(sensed.max(axis=0, initial=0)))
+    visibility = _strongest_paths(_strength(couplings, weak), _strength(sensed.max(axis=0, initial=0), weak))
     seen = visibility > 0
     states = states * _power_of_two(np.maximum(visibility, 1e-100) * seen)
     outputs = 1 / _power_of_two(np.abs(C / states).max(axis=1))
@@ -100,8 +99,8 @@ def _power_of_two(sizes: Array) -> Array:
     return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1))))
 
 
-def _strength(couplings: Array) -> Array:
-    return np.where(couplings > _ROUNDING, np.minimum(couplings / _WEAK, 1), 0)
+def _strength(couplings: Array, weak: float) -> Array:
+    return np.where(couplings > _ROUNDING, np.minimum(couplings / weak, 1), 0)
 
 
 def _strongest_paths(links: Array, ends: Array) -> Array:
