@@ -1,6 +1,16 @@
 """Guaranteed state estimation for linear plants with bounded noise."""
 
 from zonest._errors import DesignError
+from zonest._estimate import estimate
+from zonest._estimators.base import load
+from zonest._estimators.generalized import GeneralizedUIO
+from zonest._estimators.kalman import ZonotopicKalmanFilter
+from zonest._estimators.l1 import L1Filter
+from zonest._estimators.set_valued import SetValuedObserver
+from zonest._estimators.state_bounding import StateBoundingObserver
+from zonest._estimators.unknown_input import UnknownInputObserver
+from zonest._many import run_many
+from zonest._reach import reach
 from zonest._results import Bounds
 from zonest._sets import Zonotope
 from zonest._simulate import simulate
@@ -8,4 +18,20 @@ from zonest._systems import LinearSystem
 
 __version__ = "0.1.0"
 
-__all__ = ["Bounds", "DesignError", "LinearSystem", "Zonotope", "simulate"]
+__all__ = [
+    "Bounds",
+    "DesignError",
+    "GeneralizedUIO",
+    "L1Filter",
+    "LinearSystem",
+    "SetValuedObserver",
+    "StateBoundingObserver",
+    "UnknownInputObserver",
+    "Zonotope",
+    "ZonotopicKalmanFilter",
+    "estimate",
+    "load",
+    "reach",
+    "run_many",
+    "simulate",
+]

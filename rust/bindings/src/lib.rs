@@ -1,12 +1,18 @@
 //! The extension module `zonest._core`. It converts arrays, releases the GIL and maps errors, and nothing else.
 
+mod assemble;
 mod convert;
+mod engine;
 mod sets;
 mod simulate;
 mod work;
 
 #[pyo3::pymodule]
 mod _core {
+    #[pymodule_export]
+    use crate::assemble::{Network, fixed_engine, online_engine, paired_engine, windowed_engine};
+    #[pymodule_export]
+    use crate::engine::{Engine, GapError};
     #[pymodule_export]
     use crate::sets::{from_bounds, hull, linear_map, minkowski_sum, reduce};
     #[pymodule_export]

@@ -2,8 +2,15 @@
 //!
 //! Every bound is rounded outward: it holds for the exact real numbers that the inputs stand for.
 
+mod backlog;
+pub mod ball;
 mod basis;
+pub mod batch;
+pub mod engine;
+pub mod fixed;
 pub mod kernels;
+pub mod online;
+pub mod paired;
 pub mod reduction;
 mod rounding;
 pub mod rows;

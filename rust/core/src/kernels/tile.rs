@@ -9,6 +9,20 @@ pub struct Strided {
     pub stride: usize,
 }
 
+impl Strided {
+    /// Skips `rows` rows.
+    #[inline(always)]
+    pub fn down(self, rows: usize) -> Self {
+        Self { start: self.start.wrapping_add(rows * self.stride), ..self }
+    }
+
+    /// Skips `columns` columns.
+    #[inline(always)]
+    pub fn along(self, columns: usize) -> Self {
+        Self { start: self.start.wrapping_add(columns), ..self }
+    }
+}
+
 /// Returns how many vectors wide a tile of four rows can be and still fit in the registers.
 #[inline(always)]
 pub const fn widest<S: Simd>() -> usize {

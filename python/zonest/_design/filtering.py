@@ -1,0 +1,59 @@
+"""The plant as it is, on the online engine: correct by the measurement, report, predict and reduce."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from zonest import _core, _limits
+from zonest._arrays import as_choice, as_count
+from zonest._design.assembly import online_engine
+from zonest._design.decoupling import independent_columns
+from zonest._design.expression import Expression
+from zonest._design.plant import Plant
+from zonest._sets import REDUCTIONS
+
+GENERATORS_A_STATE = 20
+
+
+class Budget(NamedTuple):
+    """How the online engine reduces its set."""
+
+    max_generators: int
+    reduction: str
+
+
+def budget(states: int, max_generators: object = None, reduction: object = "whitened") -> Budget:
+    """Validate the options of a reduction in that many dimensions, and fill in the default."""
+    method = as_choice("reduction", reduction, REDUCTIONS)
+    count = GENERATORS_A_STATE * states if max_generators is None else max_generators
+    count = as_count("max_generators", count, limit=_limits.GENERATORS)
+    if count < states:
+        raise ValueError(
+            f"max_generators must be at least the number of states, delayed ones included: {states}, not {count}"
+        )
+    _limits.require_within("max_generators times states", count * states, _limits.MATRIX_ENTRIES)
+    return Budget(count, method)
+
+
+def ample_budget(states: int) -> Budget:
+    """Return a budget for a method that is published with no reduction: on a small plant it hardly ever matters."""
+    return budget(states, max(GENERATORS_A_STATE * states, 400))
+
+
+def filter_engine(plant: Plant, x0: object, limit: Budget, checks: Expression, **options: Any) -> _core.Engine:
+    """Return the online engine that propagates the plant, with its delays and unknown input, under these checks."""
+    H = plant.system.H
+    return online_engine(
+        plant.system._sizes,
+        plant.next_state(),
+        checks,
+        plant.initial_set(x0),
+        unknown=independent_columns(H) if H.ndim == 2 else H,
+        **limit._asdict(),
+        **options,
+    )
+
+
+def kalman_engine(plant: Plant, x0: object, limit: Budget) -> _core.Engine:
+    """Return the engine of the zonotopic Kalman filter."""
+    return filter_engine(plant, x0, limit, plant.residual(plant.state), correction="kalman")

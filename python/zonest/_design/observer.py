@@ -1,0 +1,109 @@
+"""Observers of the form ``x[k] = base + gain @ residuals``, with a constant gain or the optimal one at each step.
+
+`base` and `residuals` read the estimate at step k - 1. The residuals are truly zero, so every gain is valid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonest import _core
+from zonest._arrays import as_choice, as_matrix
+from zonest._ball import Ball
+from zonest._design.assembly import fixed_engine, online_engine
+from zonest._design.expression import Expression, aligned, is_noise, widths
+from zonest._design.filtering import ample_budget
+from zonest._design.modes import format_modes, spectral_radius
+from zonest._design.plant import Plant
+from zonest._design.poles import place
+from zonest._design.riccati import ErrorModel, steady_gain
+from zonest._errors import DesignError
+from zonest._sets import Zonotope
+from zonest._types import Array
+
+
+def error_model(base: Expression, residuals: Expression, lag: int = 1) -> ErrorModel:
+    """Return the error dynamics as the papers write them, in which a noise at each lag is a new noise."""
+    state = {("x", lag): base.rows}
+    noises = {key: width for key, width in widths([base, residuals]).items() if is_noise(key)}
+    parts = [base.matrix(state), -residuals.matrix(state), base.matrix(noises), -residuals.matrix(noises)]
+    return ErrorModel(*(part.mid for part in aligned(parts)))
+
+
+def gain_choice(gain: object, poles: object, choices: Sequence[str]) -> str:
+    """Return which of `choices`, "given" or "poles" the options ask for."""
+    if poles is not None:
+        if gain is not None:
+            raise ValueError("gain and poles both set the gain; give one of them")
+        return "poles"
+    if gain is None:
+        return choices[0]
+    return as_choice("gain, unless it is a matrix,", gain, choices) if isinstance(gain, str) else "given"
+
+
+def constant_gain(model: ErrorModel, choice: str, gain: object, poles: ArrayLike | None, way_out: str) -> Array:
+    """Return the gain for a `gain_choice` of "given", "poles" or "steady". It makes the error decay."""
+    if choice == "given":
+        L = as_matrix("gain", gain, *model.C.T.shape)
+        require_decay(model, L)
+        return L
+    design: Mapping[str, Callable[[], Array]] = {
+        "poles": lambda: place(model.A, model.C, poles),  # type: ignore[arg-type]
+        "steady": lambda: steady_gain(model),
+    }
+    try:
+        return design[choice]()
+    except DesignError as error:
+        raise DesignError(f"{error}; {way_out}") from None
+
+
+def require_decay(model: ErrorModel, L: Array) -> None:
+    """Refuse a gain under which the error does not die away."""
+    with np.errstate(all="ignore"):
+        radius = spectral_radius(model.A - L @ model.C)
+    if radius >= 1:
+        raise DesignError(
+            f"the gain leaves the error unstable, with a pole of modulus {format_modes([radius])}; "
+            'choose another, or gain="steady", or use ZonotopicKalmanFilter'
+        )
+
+
+def constant_observer(plant: Plant, x0: object, estimate: Expression, as_published: bool = False) -> _core.Engine:
+    """Return the engine for x[k] = `estimate`. With `as_published`, a noise at each lag counts as a new one."""
+    signals = {"x": estimate.with_independent_lags() if as_published else estimate, "r": plant.residual(plant.state)}
+    return fixed_engine(plant.system._sizes, signals, plant.initial_set(x0))
+
+
+def online_observer(
+    plant: Plant, x0: object, base: Expression, residuals: Expression, as_published: bool
+) -> _core.Engine:
+    """Return the engine for the gain that minimises the published F-radius at each step.
+
+    The engine's state is the previous estimate, beside the previous noise unless that counts as a new one. At step 0
+    the estimate is `x0` itself.
+    """
+    n, initial = plant.states, plant.initial_set(x0)
+    computed = base.from_step(1, before=plant.state.delayed(1))
+    # The second block of checks lets y[k] raise an alarm at step k, even if it reaches the gain only a step later.
+    checks = -Expression.stack([residuals.from_step(1), plant.residual(computed)])
+    carried = 0 if as_published else plant.noises
+    rows = np.eye(n + carried)
+    previous = {("x", 1): Expression(n, {("x", 0): Ball(rows[:n])})}
+    if carried:
+        previous["noise", 1] = Expression(carried, {("x", 0): Ball(rows[n:])})
+        computed = Expression.stack([computed, Expression.signal("noise", carried)])
+    for key, value in previous.items():
+        computed, checks = computed.substituted(key, value), checks.substituted(key, value)
+    padded = Zonotope._trusted(np.pad(initial.center, (0, carried)), np.pad(initial.generators, ((0, carried), (0, 0))))
+    return online_engine(
+        plant.system._sizes,
+        computed,
+        checks,
+        padded,
+        guide=(error_model(base, residuals), 1),
+        reports_computed=True,
+        **ample_budget(n + carried)._asdict(),
+    )

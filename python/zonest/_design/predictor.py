@@ -1,0 +1,38 @@
+"""The steady Kalman predictor of a plant with delays and unknown inputs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from zonest._design.decoupling import Decoupling
+from zonest._design.plant import Plant
+from zonest._design.riccati import ErrorModel
+from zonest._types import Array
+
+
+def predictor_model(plant: Plant, cancelling: Decoupling) -> tuple[ErrorModel, Array]:
+    """Return the error model of ``[z[k]; x[k-1]; ...]``, and the matrix by which the noise turns z[k] into x[k].
+
+    ``z = (I - K C) x`` is the part of the state that the unknown input cannot reach. Without one it is x.
+    """
+    system, n, (K, rest) = plant.system, plant.states, cancelling
+    E, F = plant.noise_matrices()
+    G, feedthrough = np.eye(n) - K.mid @ system.C, -K.mid @ F
+    A = np.eye(plant.stacked_states, k=-n)
+    for lag, matrix in {0: system.A, **system.delays}.items():
+        A[:n, lag * n : (lag + 1) * n] = G @ matrix
+    first = np.eye(plant.stacked_states, n)
+    return ErrorModel(A, rest @ system.C @ first.T, first @ G @ E + A[:, :n] @ feedthrough, rest @ F), feedthrough
+
+
+def revisions(plant: Plant, L: Array, G: Array) -> Array:
+    """Return the taps on past innovations that stand for the predictor's revisions of the delayed states.
+
+    Block i of `L` revises the estimate that is i steps old. Summing the revisions only where a delayed state is used
+    keeps the delay a line of taps, rather than a dense matrix.
+    """
+    blocks = L.reshape(plant.system._longest_delay + 1, plant.states, plant.outputs)
+    taps = np.zeros((len(blocks) + 1, *blocks.shape[1:]))
+    for lag, matrix in plant.system.delays.items():
+        taps[2 : lag + 2] += G @ matrix @ blocks[lag:0:-1]
+    return taps

@@ -1,0 +1,221 @@
+"""What every estimator does once it has been designed."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from zonest import _core, _limits, _storage
+from zonest._arrays import as_flag, counted, frozen
+from zonest._logs import read_log, read_sample
+from zonest._progress import counter
+from zonest._results import Bounds
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem
+from zonest._types import Array
+
+if TYPE_CHECKING:
+    from zonest._storage import Saved
+
+
+class Engine(Protocol):
+    """An estimator's state in time, as `zonest._core.Engine` has it."""
+
+    @property
+    def steps(self) -> int: ...
+
+    def copy(self) -> Self: ...
+
+    def encode(self) -> bytes: ...
+
+    def step(self, y: object, u: object) -> tuple[Array, Array, bool] | None:
+        """Take one plain, finite sample, or return None having done nothing."""
+
+    def run(
+        self, y: Array, u: Array, set_entries: int | None = None, progress: Callable[[int], object] | None = None
+    ) -> tuple[Array, Array, NDArray[np.bool_], list[tuple[Array, Array]] | None]:
+        """Take a validated log. Keep sets, up to that many entries, if `set_entries` is given."""
+
+
+class Design:
+    """An estimator's designed matrices and figures, as read-only attributes."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        vars(self).update({name: _frozen(value) for name, value in values.items()})
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"this design has no {name!r}; it has {', '.join(vars(self)) or 'nothing'}")
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a design is read-only; pass other options to the estimator instead")
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name} {np.shape(value)}" if isinstance(value, np.ndarray | tuple) else f"{name}={value!r}"
+            for name, value in vars(self).items()
+        )
+        return f"<Design: {', '.join(shown)}>"
+
+
+class Estimator:
+    """A designed estimator, which keeps its place in time.
+
+    Any split of a log into `step` and `run` calls gives the same bounds. A call that fails or is interrupted leaves
+    the estimator as it was. Threads that share an estimator take turns.
+    """
+
+    _decode: ClassVar[Callable[[bytes], Engine]] = staticmethod(_core.Engine.decode)
+
+    def __init__(self, system: LinearSystem, engine: Engine, design: Mapping[str, Any]) -> None:
+        self._system = system
+        self._design = Design(design)
+        self._start = engine
+        self._engine = engine.copy()
+        self._lock = threading.Lock()
+
+    @property
+    def system(self) -> LinearSystem:
+        """The plant."""
+        return self._system
+
+    @property
+    def design(self) -> Design:
+        """The designed matrices and figures, as attributes under the paper's names."""
+        return self._design
+
+    def step(self, y: ArrayLike, u: ArrayLike | None = None) -> Bounds:
+        """Take one sample, and return the bounds on the state at that step.
+
+        Parameters
+        ----------
+        y : array_like, shape (outputs,)
+            The measurement. NaN means that a sensor gave nothing.
+        u : array_like, shape (inputs,), optional
+            The input, which a plant with inputs needs.
+        """
+        system = self._system
+        with self._lock:
+            start = self._engine.steps
+            if system._horizon is not None:
+                self._require_matrices(1)
+            result = self._engine.step(y, u)
+            if result is None:
+                sample = read_sample(system, y, u)
+                result = self._engine.step(*sample)
+                if result is None:
+                    row = self._run(sample[0][None], sample[1][None])
+                    result = row.lower[0], row.upper[0], bool(row.alarm[0])
+        return Bounds(result[0], result[1], result[2], None, system, None, start)
+
+    def run(
+        self, y: ArrayLike, u: ArrayLike | None = None, *, keep_sets: bool = False, progress: bool = False
+    ) -> Bounds:
+        """Take the next samples of a log, and return the bounds on the state at each.
+
+        Parameters
+        ----------
+        y : array_like or DataFrame, shape (steps, outputs)
+            The measurements. NaN means that a sensor gave nothing at that step.
+        u : array_like or DataFrame, shape (steps, inputs), optional
+            The inputs, which a plant with inputs needs.
+        keep_sets : bool
+            Also return a zonotope that holds the state at each step, in `Bounds.sets`.
+        progress : bool
+            Show a progress bar.
+        """
+        log = read_log(self._system, y, u)
+        set_entries = _limits.MATRIX_ENTRIES if as_flag("keep_sets", keep_sets) else None
+        with self._lock, counter(progress, len(log.y), type(self).__name__) as report:
+            return self._run(log.y, log.u, log.index, set_entries, report)
+
+    def reset(self) -> None:
+        """Go back to step 0 and to `x0`, keeping the design."""
+        with self._lock:
+            self._engine = self._start.copy()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the design and the place in time to a file that `load` reads. The file is replaced whole or not at all."""
+        _storage.write(path, self._saved())
+
+    def _run(
+        self,
+        y: Array,
+        u: Array,
+        index: Any = None,
+        set_entries: int | None = None,
+        report: Callable[[int], object] | None = None,
+    ) -> Bounds:
+        self._require_matrices(len(y))
+        engine, start = self._engine.copy(), self._engine.steps
+        try:
+            lower, upper, alarm, kept = engine.run(y, u, set_entries, report)
+        except _core.GapError as gap:
+            raise ValueError(
+                f"y has a gap (NaN) in row {gap.args[0]}, and this {type(self).__name__} cannot take gaps; "
+                "use L1Filter or ZonotopicKalmanFilter"
+            ) from None
+        sets = None if kept is None else [Zonotope._trusted(*parts) for parts in kept]
+        bounds = Bounds(lower, upper, alarm, sets, self._system, index, start)
+        self._engine = engine
+        return bounds
+
+    def _require_matrices(self, rows: int) -> None:
+        horizon, end = self._system._horizon, self._engine.steps + rows
+        if horizon is not None and end > horizon:
+            raise ValueError(f"the plant's matrices vary over {counted(horizon, 'step')}, but y reaches step {end - 1}")
+
+    def _fresh(self) -> Self:
+        """Return an estimator with the same design, at step 0."""
+        twin = object.__new__(type(self))
+        with self._lock:
+            Estimator.__init__(twin, self._system, self._start, vars(self._design))
+        return twin
+
+    def _saved(self) -> Saved:
+        kind = next(cls.__name__ for cls in type(self).__mro__ if cls.__module__ == "zonest")
+        with self._lock:
+            return _storage.Saved(kind, self._system, vars(self._design), self._start.encode(), self._engine.encode())
+
+    def _restore(self, saved: Saved) -> None:
+        Estimator.__init__(self, saved.system, type(self)._decode(saved.start), saved.design)
+        self._engine = type(self)._decode(saved.current)
+
+    def __getstate__(self) -> bytes:
+        return _storage.encode(self._saved())
+
+    def __setstate__(self, data: bytes) -> None:
+        self._restore(_storage.decode(data, "the pickle"))
+
+    def __repr__(self) -> str:
+        options = [f"{name}={value!r}" for name, value in vars(self._design).items() if isinstance(value, int | str)]
+        sizes = [counted(self._system._sizes.states, "state"), counted(self._system._sizes.outputs, "output")]
+        with self._lock:
+            return f"<{type(self).__name__}: {', '.join([*sizes, *options])}, at step {self._engine.steps}>"
+
+
+def load(path: str | os.PathLike[str]) -> Estimator:
+    """Read an estimator that `save` wrote. It goes on from the same step, bit for bit, with no redesign.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated or altered, is not zonest's, or comes from a newer release.
+    """
+    saved = _storage.read(path)
+    kinds = {cls.__name__: cls for cls in Estimator.__subclasses__() if cls.__module__ == "zonest"}
+    if saved.kind not in kinds:
+        raise ValueError(f"{path} holds a {saved.kind}, which this release of zonest does not have; upgrade zonest")
+    estimator = object.__new__(kinds[saved.kind])
+    estimator._restore(saved)
+    return estimator
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(_frozen(item) for item in value)
+    return frozen(value) if isinstance(value, np.ndarray) else value

@@ -1,0 +1,93 @@
+"""The L1 filter, zonest's default."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zonest import _core, _limits
+from zonest._arrays import as_count
+from zonest._ball import Ball
+from zonest._design.assembly import network
+from zonest._design.decoupling import decoupling
+from zonest._design.expression import Expression
+from zonest._design.filtering import budget, kalman_engine
+from zonest._design.l1 import innovation_weights
+from zonest._design.plant import Plant
+from zonest._design.predictor import predictor_model, revisions
+from zonest._design.riccati import steady_gain
+from zonest._errors import DesignError
+from zonest._estimators.base import Estimator
+from zonest._progress import tracker
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem
+from zonest._types import Array
+
+
+class L1Filter(Estimator):
+    """The steady Kalman predictor, plus the weights on its last innovations that minimise each state's half-width.
+
+    Row k uses y[0..k]. As the window grows, each width tends to the least that any estimator can promise in advance.
+    Delays and unknown inputs are served. A `ZonotopicKalmanFilter` runs beside it at start-up and after a gap or an
+    alarm, and the bounds are then the intersection of the two, so a kept set may be wider than the bounds.
+
+    `design` holds `window`, the `weights` (window + 1, states, outputs), the predictor's gain `L` (over the delayed
+    states too) and the gain `K` that cancels the unknown input.
+
+    Parameters
+    ----------
+    system : LinearSystem
+    x0 : Zonotope, or a list of them for x[0], x[-1], ...
+    window : int, optional
+        How many earlier innovations are weighted. The default comes from the plant.
+    progress : bool
+        Show a progress bar during the design, which solves one linear program a state.
+
+    Raises
+    ------
+    DesignError
+        If the plant varies in time, ``rank C H = rank H`` fails, or there is no stable steady predictor.
+    """
+
+    __module__ = "zonest"
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        x0: Zonotope | Sequence[Zonotope],
+        *,
+        window: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        plant = Plant(system)
+        plant.require_constant("L1Filter")
+        plant.require_stackable()
+        window = None if window is None else as_count("window", window, limit=_limits.WINDOW)
+        track, n = tracker(progress, "L1Filter design"), plant.states
+        online = kalman_engine(plant, x0, budget(plant.stacked_states))
+
+        K, rest = cancelling = decoupling(system.C, system.H)
+        model, feedthrough = predictor_model(plant, cancelling)
+        try:
+            gain = steady_gain(model)
+        except DesignError as error:
+            cancelled = "with the unknown input cancelled, " if system.H.any() else ""
+            raise DesignError(f"{cancelled}{error}; use ZonotopicKalmanFilter") from None
+        report, delay = np.eye(n, plant.stacked_states), system._longest_delay
+        weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
+        L = gain @ rest
+
+        prediction, residual = plant.next_state().delayed(1), plant.residual(plant.state)
+        taps = revisions(plant, L, np.eye(n) - K.mid @ system.C)
+        signals = {
+            "x": prediction + K @ plant.residual(prediction) + L[:n] @ residual.delayed(1) + _on_innovations(taps),
+            "r": residual,
+            "weighted": plant.state + _on_innovations(weights),
+        }
+        engine = _core.paired_engine(network(system._sizes, signals, report="weighted", check="r"), online)
+        super().__init__(system, engine, {"window": len(weights) - 1, "weights": weights, "L": L, "K": K.mid})
+
+
+def _on_innovations(taps: Array) -> Expression:
+    return Expression(taps.shape[1], {("r", lag): Ball(tap) for lag, tap in enumerate(taps)})

@@ -1,0 +1,68 @@
+"""Combastel's state bounding observer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonest._arrays import as_array, as_vector
+from zonest._design.expression import Expression
+from zonest._design.filtering import budget, filter_engine
+from zonest._design.plant import Plant
+from zonest._estimators.base import Estimator
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem
+
+
+class StateBoundingObserver(Estimator):
+    """The predict, reduce and correct observer of Combastel (2003). Row k uses y[0..k].
+
+    The correction splits the generators' coefficients by a singular value decomposition, and intersects two boxes in
+    the part that the measurement sees, so the widths depend on the data. The plant may vary in time and have delays,
+    and the log may have gaps. Noise that reaches both the state and the sensors is counted as two noises.
+
+    Parameters
+    ----------
+    system : LinearSystem
+    x0 : Zonotope, or a list of them for x[0], x[-1], ...
+    max_generators : int, optional
+        The size of the set carried from step to step. The default is 20 for each state, delayed ones included.
+    reduction : {"whitened", "box", "girard", "pca"}
+        The paper's is "box", which diverges on the paper's own example without `state_bounds`.
+    state_bounds : array_like or float, optional
+        Physical limits ``|x| <= state_bounds``, used as artificial measurements. They must hold at every step.
+
+    Raises
+    ------
+    DesignError
+        If the plant has an unknown input.
+    """
+
+    __module__ = "zonest"
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        x0: Zonotope | Sequence[Zonotope],
+        *,
+        max_generators: int | None = None,
+        reduction: str = "whitened",
+        state_bounds: ArrayLike | None = None,
+    ) -> None:
+        plant = Plant(system)
+        plant.require_no_unknown_input("StateBoundingObserver")
+        plant.require_stackable()
+        limit = budget(plant.stacked_states, max_generators, reduction)
+        checks, design = plant.residual(plant.state), limit._asdict()
+        if state_bounds is not None:
+            given = as_array("state_bounds", state_bounds)
+            half_widths = as_vector("state_bounds", given if given.ndim else np.full(plant.states, given), plant.states)
+            if (half_widths < 0).any():
+                raise ValueError(
+                    f"state_bounds holds half-widths, which cannot be negative, but has {half_widths.min()}"
+                )
+            slack = np.diag(half_widths) @ Expression.signal("noise of the limits", plant.states)
+            checks, design["L"] = Expression.stack([checks, slack - plant.state]), np.diag(half_widths)
+        super().__init__(system, filter_engine(plant, x0, limit, checks, correction="svd"), design)

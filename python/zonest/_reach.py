@@ -1,0 +1,82 @@
+"""Reachable states, with no measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonest import _limits
+from zonest._arrays import as_choice, as_count, counted
+from zonest._design.assembly import fixed_engine
+from zonest._design.expression import Expression
+from zonest._design.filtering import budget, filter_engine
+from zonest._design.plant import Plant
+from zonest._errors import DesignError
+from zonest._logs import read_inputs
+from zonest._results import Bounds
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem, as_system
+
+_VARYING_ENTRIES = 100_000  # of the generator matrix that stands in for the explicit sum when the matrices vary
+
+
+def reach(
+    system: LinearSystem,
+    x0: Zonotope | Sequence[Zonotope],
+    steps: int,
+    u: ArrayLike | None = None,
+    *,
+    method: str = "explicit",
+    max_generators: int | None = None,
+) -> Bounds:
+    """Bound every state that the plant can reach from `x0`, at steps 0 to `steps`.
+
+    Parameters
+    ----------
+    system : LinearSystem
+        Its outputs play no part.
+    x0 : Zonotope, or a list of them for x[0], x[-1], ...
+    steps : int
+        The result has ``steps + 1`` rows.
+    u : array_like, shape (steps, inputs), optional
+        The inputs, which a plant with inputs needs.
+    method : {"explicit", "iterative"}
+        "explicit" sums ``|A^k E|`` by rows, which is the exact hull. If the matrices vary in time it keeps the
+        generators instead, and reduces them ("whitened") only past `max_generators`. "iterative" maps the set forward
+        and boxes its smallest generators at each step, so it suffers from wrapping.
+    max_generators : int, optional
+        The default for "iterative" is 20 for each state. The explicit sum needs none.
+
+    Raises
+    ------
+    DesignError
+        If the plant has an unknown input, which can take the state anywhere along H.
+    """
+    system, method = as_system(system), as_choice("method", method, ("explicit", "iterative"))
+    steps = as_count("steps", steps, limit=_limits.RESULT_ENTRIES // system._sizes.states)
+    if system.H.any():
+        raise DesignError(
+            "reach cannot bound a plant with an unknown input (H); move it to E with a bound, or use estimate"
+        )
+    if system._horizon is not None and steps > system._horizon:
+        raise ValueError(f"steps is {steps}, but the plant's matrices vary over {counted(system._horizon, 'step')}")
+    # The engines take u[k] along with row k, so the last row gets an input that has no effect.
+    inputs = np.pad(read_inputs(system, u, steps), ((0, 1), (0, 0)))
+    plant = Plant(system._replace(C=None, D=None, F=None, Fw=None, V=None, outputs=None))
+    size, varies = plant.stacked_states, plant.system._horizon is not None
+
+    if method == "explicit" and not varies:
+        if max_generators is not None:
+            budget(plant.states, max_generators)
+        signals = {"x": plant.next_state().delayed(1), "r": Expression(0)}
+        engine = fixed_engine(plant.system._sizes, signals, plant.initial_set(x0), plan=False)
+    else:
+        plant.require_stackable()
+        limit = budget(size, max_generators, "box" if method == "iterative" else "whitened")
+        if method == "explicit" and max_generators is None:
+            limit = limit._replace(max_generators=max(limit.max_generators, _VARYING_ENTRIES // size**2))
+        engine = filter_engine(plant, x0, limit, Expression(0))
+    lower, upper, alarm, _ = engine.run(np.empty((steps + 1, 0)), inputs)
+    return Bounds(lower, upper, alarm, system=system)

@@ -1,0 +1,153 @@
+//! Running and saving an engine.
+
+use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use zonest_core::batch::{Batch, Sizes};
+use zonest_core::engine::Engine as Core;
+
+use crate::convert::{Matrix, NewMatrix, NewSet, NewVector, new_set};
+use crate::work::{detached, guarded, in_slices};
+
+/// The lower bounds, the upper bounds, the alarms and the sets of a run.
+type RunResult<'py> = (NewMatrix<'py>, NewMatrix<'py>, Bound<'py, PyArray1<bool>>, Option<Vec<NewSet<'py>>>);
+
+/// An estimator at its place in time. The Python side holds a lock around every use.
+#[pyclass(module = "zonest._core")]
+pub struct Engine {
+    core: Core,
+}
+
+impl From<Core> for Engine {
+    fn from(core: Core) -> Self {
+        Self { core }
+    }
+}
+
+impl Engine {
+    pub fn core(&self) -> &Core {
+        &self.core
+    }
+}
+
+#[pymethods]
+impl Engine {
+    #[staticmethod]
+    fn decode(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        detached(py, || Core::decode(data))?.map(Self::from).map_err(|error| PyValueError::new_err(error.to_string()))
+    }
+
+    fn encode(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        detached(py, || self.core.encode())
+    }
+
+    fn copy(&self) -> Self {
+        self.core.clone().into()
+    }
+
+    #[getter]
+    fn steps(&self) -> usize {
+        self.core.steps()
+    }
+
+    /// Takes one sample without releasing the GIL or copying the engine.
+    ///
+    /// Returns None, having done nothing, unless `y` and `u` are float64 vectors (or floats) that are finite and
+    /// whole. Whatever else they are needs the checks of the Python side.
+    fn step<'py>(
+        &mut self,
+        y: &Bound<'py, PyAny>,
+        u: &Bound<'py, PyAny>,
+    ) -> PyResult<Option<(NewVector<'py>, NewVector<'py>, bool)>> {
+        let (py, sizes) = (y.py(), self.core.sizes());
+        let mut numbers = Vec::with_capacity(sizes.outputs + sizes.inputs + 2 * sizes.states);
+        if !(read_plain(y, sizes.outputs, &mut numbers) && read_plain(u, sizes.inputs, &mut numbers)) {
+            return Ok(None);
+        }
+        numbers.resize(sizes.outputs + sizes.inputs + 2 * sizes.states, 0.0);
+        let (known, bounds) = numbers.split_at_mut(sizes.outputs + sizes.inputs);
+        let ((y, u), (lower, upper)) = (known.split_at(sizes.outputs), bounds.split_at_mut(sizes.states));
+        let mut batch = Batch { sizes, y, u, lower, upper, alarm: &mut [false], sets: None };
+        // Only an engine that is catching up needs more than one piece, and that is long enough to let others run.
+        if guarded(|| self.core.advance(&mut batch))? == 0 {
+            detached(py, || while self.core.advance(&mut batch) == 0 {})?;
+        }
+        Ok(Some((PyArray1::from_slice(py, batch.lower), PyArray1::from_slice(py, batch.upper), batch.alarm[0])))
+    }
+
+    /// Runs a validated log, calling `progress` with the rows done so far. After an error the engine is part-way.
+    #[pyo3(signature = (y, u, set_entries=None, progress=None))]
+    fn run<'py>(
+        &mut self,
+        y: Matrix<'py>,
+        u: Matrix<'py>,
+        set_entries: Option<usize>,
+        progress: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<RunResult<'py>> {
+        let (py, rows, sizes) = (y.py(), y.shape()[0], self.core.sizes());
+        let Sizes { states, inputs, outputs } = sizes;
+        if y.shape() != [rows, outputs] || u.shape() != [rows, inputs] {
+            return Err(PyValueError::new_err("y and u do not have the shapes that the engine was built for"));
+        }
+        // NumPy's own allocator asks for huge pages, and reports a lack of memory as an exception.
+        let empty = py.import("numpy")?.getattr("empty")?;
+        let new = || PyResult::Ok(empty.call1(((rows, states),))?.cast_into::<PyArray2<f64>>()?);
+        let (lower, upper, alarm) = (new()?, new()?, PyArray1::zeros(py, rows, false));
+        let mut writers = (lower.readwrite(), upper.readwrite(), alarm.readwrite());
+        let mut sets = set_entries.map(|_| Vec::new());
+        let mut batch = Batch {
+            sizes,
+            y: y.as_slice()?,
+            u: u.as_slice()?,
+            lower: writers.0.as_slice_mut()?,
+            upper: writers.1.as_slice_mut()?,
+            alarm: writers.2.as_slice_mut()?,
+            sets: sets.as_mut(),
+        };
+        let (takes_gaps, mut checked, mut entries) = (self.core.takes_gaps(), 0, 0);
+        let piece = |done: usize| {
+            // Looking just ahead of the engine brings the rows into the cache for it.
+            if !takes_gaps && done == checked {
+                checked = rows.min(done + 1024);
+                if let Some(row) = batch.part(done, 1024).first_gap() {
+                    return Err(GapError::new_err(done + row));
+                }
+            }
+            let end = done + self.core.advance(&mut batch.part(done, if takes_gaps { rows } else { checked - done }));
+            if let (Some(sets), Some(limit)) = (&batch.sets, set_entries) {
+                entries += sets[done..].iter().map(|set| states * (1 + set.generators.columns())).sum::<usize>();
+                if entries > limit {
+                    return Err(PyValueError::new_err(format!(
+                        "the kept sets pass the limit of {limit} entries at row {end}; keep them for a part of the log"
+                    )));
+                }
+            }
+            Ok(end)
+        };
+        in_slices(py, rows, piece, |done| progress.as_ref().map_or(Ok(()), |report| report.call1((done,)).map(drop)))?;
+        Ok((lower, upper, alarm, sets.map(|sets| sets.into_iter().map(|set| new_set(py, set)).collect())))
+    }
+}
+
+pyo3::create_exception!(
+    zonest._core,
+    GapError,
+    PyValueError,
+    "A gap, in the row given, for an engine that takes none."
+);
+
+/// Appends `count` finite numbers from an exact float64 vector, a float or None. Returns false for anything else.
+fn read_plain(value: &Bound<'_, PyAny>, count: usize, out: &mut Vec<f64>) -> bool {
+    let start = out.len();
+    // The exact type leaves out masked arrays, whose data may be meaningless.
+    if let Ok(array) = value.cast_exact::<PyArray1<f64>>() {
+        // SAFETY: the numbers are copied at once with the GIL held, and nothing here writes to a caller's array.
+        let Ok(numbers) = (unsafe { array.as_slice() }) else { return false };
+        out.extend(numbers.iter().take(count + 1));
+    } else if let Ok(number) = value.cast::<pyo3::types::PyFloat>() {
+        out.push(number.value());
+    } else if !value.is_none() {
+        return false;
+    }
+    out.len() == start + count && out[start..].iter().all(|number| number.is_finite())
+}

@@ -1,0 +1,83 @@
+//! The rows of a log, with room for their results.
+
+use crate::zonotope::Zonotope;
+
+/// The widths of one row of a log and of its result.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Sizes {
+    /// States that are reported.
+    pub states: usize,
+    /// Known inputs.
+    pub inputs: usize,
+    /// Sensors.
+    pub outputs: usize,
+}
+
+/// Consecutive samples and their results, all row-major.
+pub struct Batch<'a> {
+    /// The widths of the rows.
+    pub sizes: Sizes,
+    /// Measurements: finite, or NaN for a gap.
+    pub y: &'a [f64],
+    /// Known inputs, all finite.
+    pub u: &'a [f64],
+    /// Receives the lower bounds.
+    pub lower: &'a mut [f64],
+    /// Receives the upper bounds.
+    pub upper: &'a mut [f64],
+    /// One entry a row. Engines only ever raise it, so it must start false.
+    pub alarm: &'a mut [bool],
+    /// Receives one set a row, if the caller wants them.
+    pub sets: Option<&'a mut Vec<Zonotope>>,
+}
+
+impl Batch<'_> {
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.alarm.len()
+    }
+
+    /// Borrows at most `count` rows, starting at `first`.
+    #[inline]
+    pub fn part(&mut self, first: usize, count: usize) -> Batch<'_> {
+        let Sizes { states, inputs, outputs } = self.sizes;
+        let end = self.rows().min(first.saturating_add(count));
+        Batch {
+            sizes: self.sizes,
+            y: &self.y[first * outputs..end * outputs],
+            u: &self.u[first * inputs..end * inputs],
+            lower: &mut self.lower[first * states..end * states],
+            upper: &mut self.upper[first * states..end * states],
+            alarm: &mut self.alarm[first..end],
+            sets: self.sets.as_deref_mut(),
+        }
+    }
+
+    /// Returns the first row in which a sensor gave nothing.
+    pub fn first_gap(&self) -> Option<usize> {
+        // Testing whole blocks without a branch lets the compiler vectorise the search.
+        const BLOCK: usize = 256;
+        let block = self.y.chunks(BLOCK).position(|block| block.iter().fold(false, |any, y| any | y.is_nan()))?;
+        let offset = self.y[block * BLOCK..].iter().position(|y| y.is_nan())?;
+        Some((block * BLOCK + offset) / self.sizes.outputs)
+    }
+}
+
+/// One row of results that the caller does not want in its batch.
+pub(crate) struct Spare {
+    sizes: Sizes,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    pub alarm: [bool; 1],
+}
+
+impl Spare {
+    pub fn new(sizes: Sizes) -> Self {
+        Self { sizes, lower: vec![0.0; sizes.states], upper: vec![0.0; sizes.states], alarm: [false] }
+    }
+
+    pub fn batch<'a>(&'a mut self, y: &'a [f64], u: &'a [f64]) -> Batch<'a> {
+        let Self { sizes, lower, upper, alarm } = self;
+        Batch { sizes: *sizes, y, u, lower, upper, alarm, sets: None }
+    }
+}

@@ -1,0 +1,88 @@
+//! The one type through which an estimator is run and saved.
+
+use serde::{Deserialize, Serialize};
+
+use crate::batch::{Batch, Sizes, Spare};
+use crate::fixed::Fixed;
+use crate::online::Online;
+use crate::paired::Paired;
+
+/// An estimator at its place in time. Its fields, by name, are part of the saved format.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Engine {
+    /// The fixed-gain engine alone. It must not be given gaps.
+    Fixed(Box<Fixed>),
+    /// The online engine alone.
+    Online(Box<Online>),
+    /// Both, intersected while the online one helps.
+    Paired(Box<Paired>),
+    /// A fixed-gain engine that is valid only once its window has filled. It must not be given gaps.
+    Windowed {
+        /// Gives the results until then.
+        opening: Box<Online>,
+        /// Gives the results from then on.
+        fixed: Box<Fixed>,
+        /// The first step that `fixed` reports.
+        from: usize,
+    },
+}
+
+/// Bytes that do not hold an engine.
+#[derive(Debug, thiserror::Error)]
+#[error("the saved engine cannot be read: {0}")]
+pub struct DecodeError(#[from] ciborium::de::Error<std::io::Error>);
+
+impl Engine {
+    /// The widths of a row.
+    pub fn sizes(&self) -> Sizes {
+        match self {
+            Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.sizes(),
+            Self::Online(online) => online.sizes(),
+            Self::Paired(paired) => paired.sizes(),
+        }
+    }
+
+    /// Whether `y` may hold NaN.
+    pub fn takes_gaps(&self) -> bool {
+        match self {
+            Self::Fixed(_) | Self::Windowed { .. } => false,
+            Self::Online(online) => online.takes_gaps(),
+            Self::Paired(_) => true,
+        }
+    }
+
+    /// The number of steps taken.
+    pub fn steps(&self) -> usize {
+        match self {
+            Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.steps(),
+            Self::Online(online) => online.steps(),
+            Self::Paired(paired) => paired.steps(),
+        }
+    }
+
+    /// Does a short piece of work on a batch that is not empty, and returns how many rows it finished, if any.
+    pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
+        match self {
+            Self::Windowed { opening, fixed, from } if opening.steps() < *from => {
+                let mut row = batch.part(0, 1);
+                fixed.advance(&mut Spare::new(row.sizes).batch(row.y, row.u));
+                opening.advance(&mut row)
+            }
+            Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.advance(batch),
+            Self::Online(online) => online.advance(batch),
+            Self::Paired(paired) => paired.advance(batch),
+        }
+    }
+
+    /// Returns the engine as CBOR, with every number exact.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        ciborium::into_writer(self, &mut bytes).expect("writing to memory cannot fail");
+        bytes
+    }
+
+    /// Reads what [`Self::encode`] wrote.
+    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
+        Ok(ciborium::from_reader(bytes)?)
+    }
+}

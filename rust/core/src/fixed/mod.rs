@@ -1,0 +1,220 @@
+//! The fixed-gain engine: a linear filter for the centre, and explicit reachability for the radius.
+//!
+//! With fixed gains the error set does not depend on the data. Its hull is a running sum that freezes once the
+//! responses have died away, and from then on a step costs only the filter.
+
+mod margin;
+mod network;
+mod response;
+mod tape;
+mod tracer;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use pulp::Simd;
+use serde::{Deserialize, Serialize};
+
+use self::margin::Margin;
+pub use self::network::{FIRST_GROUP, Group, Network, Tap};
+use self::response::{Response, half_widths};
+use self::tape::Tape;
+use self::tracer::Tracer;
+use crate::batch::{Batch, Sizes};
+use crate::kernels::series::{peaks, widen};
+use crate::rounding::{GROW, flush};
+use crate::rows::{LANES, Rows};
+use crate::zonotope::Zonotope;
+
+/// Limits on computing the radius ahead of the data, in steps and in multiplications.
+const PLANNED_STEPS: usize = 2_000;
+const PLANNED_WORK: usize = 20_000_000_000;
+
+/// A fixed-gain estimator at its place in time.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Fixed {
+    network: Arc<Network>,
+    /// The generators of the initial set, from which kept sets are traced.
+    initial: Arc<Rows>,
+    step: usize,
+    tape: Tape,
+    /// None once it is spent.
+    response: Option<Box<Response>>,
+    /// Steps of the response that were computed ahead: the radius, and any disturbance at that step alone.
+    planned: VecDeque<(Vec<f64>, Option<Vec<f64>>)>,
+    radius: Vec<f64>,
+    margin: Margin,
+    #[serde(skip)]
+    tracer: Option<Box<Tracer>>,
+    #[serde(skip)]
+    centers: Vec<f64>,
+    /// The reported channels' half-widths, repeated to fill whole vectors. Empty when out of date.
+    #[serde(skip)]
+    pattern: Vec<f64>,
+}
+
+impl Fixed {
+    /// Starts from a set for the state at steps 0, -1 and so on, stacked.
+    pub fn new(network: Arc<Network>, mut initial: Zonotope) -> Self {
+        let (known, width) = (network.known(), network.group(0).len());
+        // Tiny entries become a box, so that no response starts below the flushing threshold.
+        let mut slack = vec![0.0; initial.center.len()];
+        for (i, slack) in slack.iter_mut().enumerate() {
+            for entry in initial.generators[i].iter_mut().chain([&mut initial.center[i]]).filter(|e| flush(**e) != **e)
+            {
+                (*entry, *slack) = (0.0, crate::rounding::FLOOR);
+            }
+        }
+        initial.generators.append_box(0, &slack);
+        let mut before = vec![0.0; known + network.computed()];
+        for (i, half) in half_widths(initial.generators.view()).iter().enumerate() {
+            let peak = &mut before[known + i % width];
+            *peak = f64::max(*peak, (initial.center[i].abs() + half) * GROW);
+        }
+        Self {
+            step: 0,
+            tape: Tape::new(&network, &initial.center),
+            response: Some(Box::new(Response::new(&network, &initial.generators))),
+            planned: VecDeque::new(),
+            radius: vec![0.0; network.computed()],
+            margin: Margin::new(&network, before),
+            initial: Arc::new(initial.generators),
+            network,
+            tracer: None,
+            centers: Vec::new(),
+            pattern: Vec::new(),
+        }
+    }
+
+    /// Computes the whole radius now, if it freezes soon enough, so that every later run finds it done.
+    #[must_use]
+    pub fn planned(self) -> Self {
+        let mut ahead = self.clone();
+        let work = self.response.as_ref().map_or(1, |response| response.work(&self.network).max(1));
+        while ahead.response.is_some() {
+            if ahead.planned.len() >= PLANNED_STEPS.min(PLANNED_WORK / work) {
+                return self;
+            }
+            ahead.plan();
+        }
+        ahead
+    }
+
+    /// The widths of a row.
+    pub fn sizes(&self) -> Sizes {
+        self.network.sizes
+    }
+
+    /// The number of steps taken.
+    pub fn steps(&self) -> usize {
+        self.step
+    }
+
+    /// Whether the radius has stopped changing.
+    pub fn is_frozen(&self) -> bool {
+        self.response.is_none() && self.planned.is_empty()
+    }
+
+    /// Whether the initial set makes up less than `share` of each reported half-width.
+    pub fn has_forgotten(&self, share: f64) -> bool {
+        let report = self.network.group(self.network.report - FIRST_GROUP);
+        self.response.as_ref().is_none_or(|response| response.has_forgotten(report, share))
+    }
+
+    /// The most rows that one call of [`Self::advance`] takes: few enough to stay in the cache.
+    pub fn stride(&self) -> usize {
+        (8192 / (1 + self.radius.len())).clamp(32, 256)
+    }
+
+    /// Does a short piece of work on a batch with no gaps, and returns how many rows it finished.
+    pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
+        if batch.sets.is_some() {
+            let tracer = self.tracer.get_or_insert_with(|| Box::new(Tracer::new(&self.network, &self.initial)));
+            if !tracer.reaches(&self.network, self.step) {
+                return 0;
+            }
+        }
+        let steady = self.is_frozen();
+        let mut once = None;
+        if !steady {
+            if self.planned.is_empty() {
+                self.plan();
+            }
+            (self.radius, once) = self.planned.pop_front().expect("a step has been planned");
+            self.pattern.clear();
+        }
+        self.margin.enter(&self.network, self.step);
+        once.inspect(|once| self.margin.disturb(once));
+        let room = self.tape.room(&self.network).min(self.margin.room(self.step));
+        let rows = if steady && batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
+        let mut part = batch.part(0, rows);
+        filter(self, &mut part);
+        if let (Some(sets), Some(tracer)) = (&mut part.sets, &self.tracer) {
+            let center = self.tape.recent(&self.network, self.network.report, 1, 1).to_vec();
+            let margin = &self.margin.value[self.network.group(self.network.report - FIRST_GROUP)];
+            sets.push(Zonotope { center, generators: tracer.generators(margin) });
+        }
+        self.step += part.rows();
+        part.rows()
+    }
+
+    fn plan(&mut self) {
+        let Some(response) = &mut self.response else { return };
+        response.advance(&self.network);
+        self.margin.absorb(response.steps() - 1, &response.gain, response.dropped.as_ref());
+        self.planned.push_back((response.radius.clone(), response.dropped.take().map(|dropped| dropped.once)));
+        if response.is_spent(&self.network) {
+            self.response = None;
+        }
+    }
+
+    /// Bounds the rows of `part`, which start `back` steps before the end of the tape, if one margin serves them all.
+    /// A single row always succeeds.
+    #[inline(always)]
+    fn bound<S: Simd>(&mut self, simd: S, part: &mut Batch<'_>, back: usize) -> bool {
+        let (network, rows) = (&*self.network, part.rows());
+        self.centers.resize(network.known() + network.computed(), 0.0);
+        for (index, series) in network.series.iter().enumerate() {
+            peaks(simd, self.tape.recent(network, index, back, rows), &mut self.centers[series.channels.clone()]);
+        }
+        if !self.margin.accepts(&self.centers, &self.radius) {
+            if rows > 1 {
+                return false;
+            }
+            self.margin.cover(network, &self.centers, &self.radius);
+            self.pattern.clear();
+        }
+        let half_width = |channel: usize| self.radius[channel] + self.margin.value[channel];
+        let checks = network.group(network.check - FIRST_GROUP);
+        if checks.into_iter().any(|channel| self.centers[network.known() + channel] > half_width(channel)) {
+            if rows > 1 {
+                return false;
+            }
+            part.alarm[0] = true;
+        }
+        if self.pattern.is_empty() {
+            self.pattern.extend(network.group(network.report - FIRST_GROUP).map(half_width));
+            (1..LANES).for_each(|_| self.pattern.extend_from_within(..network.sizes.states));
+        }
+        widen(simd, self.tape.recent(network, network.report, back, rows), &self.pattern, part.lower, part.upper);
+        true
+    }
+}
+
+/// Runs the filter over the whole of `batch`, and bounds it in as few pieces as the margin and the alarms allow.
+#[pulp::with_simd(filter = pulp::Arch::new())]
+#[inline(always)]
+fn filter_with<S: Simd>(simd: S, engine: &mut Fixed, batch: &mut Batch<'_>) {
+    let rows = batch.rows();
+    engine.tape.extend(simd, &engine.network, [batch.y, batch.u], rows, engine.step == 0);
+    let (mut done, mut count) = (0, if engine.margin.is_stale() { 1 } else { rows });
+    while done < rows {
+        count = count.min(rows - done);
+        if engine.bound(simd, &mut batch.part(done, count), rows - done) {
+            done += count;
+            count = if batch.alarm[done - 1] { 1 } else { 32 * count };
+        } else {
+            count = count.div_ceil(8);
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Explicit reachability: the network's responses to its initial set, to the noise, and to its own rounding.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::network::Network;
+use crate::kernels::{add_product, radii};
+use crate::rounding::{EPSILON, FLUSH, add_up, power_of_two, sum_bound};
+use crate::rows::{Rows, View};
+
+/// A response to rounding is spent once it adds less than this share to its own sum.
+const SPENT: f64 = power_of_two(-40);
+
+/// The matrix-power recursion, one step at a time.
+///
+/// The columns are, in order: the generators of the initial set; the noise of step 0, which differs from later noise
+/// because the state is given then; the noise of step 1, which stands for every later step; and an impulse into each
+/// channel at step 0. The first two kinds pass once. The third adds up, with no wrapping.
+///
+/// An entry that is tiny or not finite is dropped, and its size is reported as a disturbance. Once every entry is
+/// negligible all are dropped in that way, after which the responses are exactly zero and the radius is frozen.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Response {
+    /// For each group, its latest values, indexed by step modulo their number.
+    rings: Vec<Vec<Rows>>,
+    /// The columns of the noise of step 1.
+    noise: Range<usize>,
+    step: usize,
+    /// Consecutive steps at which every entry was negligible.
+    quiet: usize,
+    noise_sum: Vec<f64>,
+    gain_sum: Rows,
+    /// The half-width of each channel's error at the latest step, rounding aside.
+    pub radius: Vec<f64>,
+    /// The absolute response to the impulses at the latest step.
+    pub gain: Rows,
+    /// What was dropped at the latest step, if anything.
+    pub dropped: Option<Dropped>,
+}
+
+/// Sizes of dropped entries, summed by channel.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Dropped {
+    /// A disturbance at this step alone.
+    pub once: Vec<f64>,
+    /// A disturbance at every step from now on.
+    pub always: Vec<f64>,
+    /// Times earlier disturbances, a disturbance at every step from now on.
+    pub gain: Rows,
+}
+
+impl Dropped {
+    pub fn none(channels: usize) -> Self {
+        Self { once: vec![0.0; channels], always: vec![0.0; channels], gain: Rows::zeros(channels, channels) }
+    }
+}
+
+impl Response {
+    /// Starts from the generators of the state at steps 0, -1 and so on, stacked.
+    pub fn new(network: &Network, initial: &Rows) -> Self {
+        let (channels, first) = (network.computed(), initial.columns() + network.noise_columns);
+        let noise = first..first + network.noise_columns;
+        let ring = |group: usize| {
+            let taps = network.equations.iter().flat_map(|equation| &equation.taps);
+            let depth = taps.filter(|tap| tap.0 == group).map(|tap| tap.1).max().unwrap_or(0);
+            vec![Rows::zeros(network.group(group).len(), noise.end + channels); depth + 1]
+        };
+        let mut rings: Vec<Vec<Rows>> = (0..network.equations.len()).map(ring).collect();
+        let (width, length) = (network.group(0).len(), rings[0].len());
+        for row in 0..initial.rows().min(width * length) {
+            rings[0][(length - row / width) % length][row % width][..initial.columns()].copy_from_slice(&initial[row]);
+        }
+        Self {
+            rings,
+            noise,
+            step: 0,
+            quiet: 0,
+            noise_sum: vec![0.0; channels],
+            gain_sum: Rows::zeros(channels, channels),
+            radius: vec![0.0; channels],
+            gain: Rows::zeros(channels, channels),
+            dropped: None,
+        }
+    }
+
+    /// The number of steps computed.
+    pub fn steps(&self) -> usize {
+        self.step
+    }
+
+    /// Whether every response is zero from here on.
+    pub fn is_spent(&self, network: &Network) -> bool {
+        self.quiet >= 2 * (network.depth + 1)
+    }
+
+    /// The multiplications in one step, roughly.
+    pub fn work(&self, network: &Network) -> usize {
+        let taps = network.equations.iter().flat_map(|equation| &equation.taps);
+        let entries: usize = taps.map(|(_, _, matrix)| matrix.rows() * matrix.columns()).sum();
+        (entries + 50 * network.computed()) * (self.noise.end + network.computed())
+    }
+
+    /// Whether the columns that pass once are below `share` of the radius in these channels.
+    pub fn has_forgotten(&self, channels: Range<usize>, share: f64) -> bool {
+        channels.into_iter().all(|i| self.radius[i] - self.noise_sum[i] <= share * self.radius[i])
+    }
+
+    /// A group's latest generators: those that pass once, and those that the latest step added for good.
+    pub fn generators(&self, group: usize) -> (Rows, Rows) {
+        let latest = &self.rings[group][(self.step - 1) % self.rings[group].len()];
+        let part = |columns: Range<usize>| {
+            Rows::from_fn(latest.rows(), columns.len(), |i, j| latest[i][columns.start + j]).view().nonzero_columns()
+        };
+        (part(0..self.noise.start), part(self.noise.clone()))
+    }
+
+    /// Computes the next step.
+    pub fn advance(&mut self, network: &Network) {
+        let (draining, mut negligible) = (self.quiet > network.depth, self.step > 0);
+        self.dropped = None;
+        for group in 0..self.rings.len() {
+            let slot = self.step % self.rings[group].len();
+            let mut values = std::mem::take(&mut self.rings[group][slot]);
+            if self.step > 0 || group > 0 {
+                self.propagate(network, group, &mut values);
+            }
+            for (i, channel) in network.group(group).enumerate() {
+                if self.step == 0 {
+                    values[i][self.noise.end + channel] += 1.0;
+                }
+                self.drop_entries(channel, &mut values[i], draining);
+                negligible &= self.harvest(channel, &values[i]);
+            }
+            self.rings[group][slot] = values;
+        }
+        self.quiet = if negligible { self.quiet + 1 } else { 0 };
+        self.step += 1;
+    }
+
+    fn propagate(&self, network: &Network, group: usize, values: &mut Rows) {
+        let equation = &network.equations[group];
+        values.clear();
+        for (lag, matrix) in equation.noise.iter().filter(|(lag, _)| *lag == self.step || lag + 1 == self.step) {
+            let first = self.noise.start - if *lag == self.step { self.noise.len() } else { 0 };
+            (0..values.rows()).for_each(|i| values[i][first..][..self.noise.len()].copy_from_slice(&matrix[i]));
+        }
+        for (source, lag, matrix) in &equation.taps {
+            let ring = &self.rings[*source];
+            add_product(values.view_mut(), matrix.view(), ring[(self.step + ring.len() - lag) % ring.len()].view());
+        }
+    }
+
+    fn drop_entries(&mut self, channel: usize, row: &mut [f64], all: bool) {
+        let unfit = |entry: f64| (entry != 0.0) & (all | !(FLUSH..=f64::MAX).contains(&entry.abs()));
+        if !row.iter().fold(false, |any, &entry| any | unfit(entry)) {
+            return;
+        }
+        let dropped = self.dropped.get_or_insert_with(|| Dropped::none(self.radius.len()));
+        for (column, entry) in row.iter_mut().enumerate().filter(|(_, entry)| unfit(**entry)) {
+            let sum = match column.checked_sub(self.noise.end) {
+                Some(impulse) => &mut dropped.gain[channel][impulse],
+                None if column < self.noise.start => &mut dropped.once[channel],
+                None => &mut dropped.always[channel],
+            };
+            *sum += if entry.is_nan() { f64::INFINITY } else { entry.abs() };
+            *entry = 0.0;
+        }
+    }
+
+    /// Adds one channel's latest response to the sums, and returns whether it was negligible.
+    fn harvest(&mut self, channel: usize, row: &[f64]) -> bool {
+        let size = |part: &[f64]| sum_bound(part.iter().map(|entry| entry.abs()).sum(), part.len());
+        let (once, added) = (size(&row[..self.noise.start]), size(&row[self.noise.clone()]));
+        let sum = &mut self.noise_sum[channel];
+        *sum = add_up(*sum, added);
+        self.radius[channel] = add_up(*sum, once);
+        let mut negligible = once + added <= EPSILON * *sum;
+        let gains = self.gain[channel].iter_mut().zip(&mut self.gain_sum[channel]);
+        for ((gain, sum), entry) in gains.zip(&row[self.noise.end..]) {
+            *gain = entry.abs();
+            *sum += *gain;
+            negligible &= *gain <= SPENT * *sum;
+        }
+        negligible
+    }
+}
+
+/// Returns the half-widths of the hull of some generators.
+pub fn half_widths(generators: View<'_>) -> Vec<f64> {
+    let mut out = vec![0.0; generators.rows];
+    radii(generators, &mut out);
+    out
+}

@@ -1,0 +1,71 @@
+//! The centre of the estimate: the network run on the data, with the noise at zero.
+
+use pulp::Simd;
+use serde::{Deserialize, Serialize};
+
+use super::network::{FIRST_GROUP, Network};
+use crate::kernels::series::copy_flushed;
+
+/// The recent values of every series.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Tape {
+    values: Vec<f64>,
+    /// The time on the tape of the next step.
+    cursor: usize,
+}
+
+impl Tape {
+    /// Starts from the state's values at steps 0, -1 and so on.
+    pub fn new(network: &Network, history: &[f64]) -> Self {
+        let mut values = vec![0.0; network.tape_length];
+        let (start, width) = (network.series[FIRST_GROUP].start, network.group(0).len());
+        for (lag, state) in history.chunks(width.max(1)).enumerate().take(network.depth + 1) {
+            copy_flushed(&mut values[start - lag * width..], state);
+        }
+        Self { values, cursor: 0 }
+    }
+
+    /// Returns how many steps fit, after rewinding if none does.
+    pub fn room(&mut self, network: &Network) -> usize {
+        if self.cursor == network.tape_steps {
+            for series in &network.series {
+                let (kept, end) = (network.depth * series.channels.len(), self.cursor * series.channels.len());
+                self.values.copy_within(series.start + end - kept..series.start + end, series.start - kept);
+            }
+            self.cursor = 0;
+        }
+        network.tape_steps - self.cursor
+    }
+
+    /// Computes `rows` more steps. At step 0, which comes alone, the state is already there.
+    #[inline(always)]
+    pub fn extend<S: Simd>(&mut self, simd: S, network: &Network, known: [&[f64]; 2], rows: usize, at_start: bool) {
+        for (series, data) in network.series.iter().zip(known) {
+            copy_flushed(&mut self.values[series.start + self.cursor * series.channels.len()..], data);
+        }
+        let times = self.cursor..self.cursor + rows;
+        self.cursor += rows;
+        network.layers.iter().for_each(|layer| layer.check(self.values.len(), times.end));
+        let first = usize::from(at_start);
+        let (looped, swept) = network.layers[first..].split_at(network.recurrent.saturating_sub(first));
+        let tape = self.values.as_mut_ptr();
+        // SAFETY: every layer has just been checked against this tape and these times.
+        unsafe {
+            for t in times.clone() {
+                for layer in looped {
+                    layer.step(simd, tape, t);
+                }
+            }
+            for layer in swept {
+                layer.sweep(simd, tape, times.clone());
+            }
+        }
+    }
+
+    /// Returns `rows` steps of a series, starting `back` steps before the next one.
+    #[inline(always)]
+    pub fn recent(&self, network: &Network, series: usize, back: usize, rows: usize) -> &[f64] {
+        let series = &network.series[series];
+        &self.values[series.start + (self.cursor - back) * series.channels.len()..][..rows * series.channels.len()]
+    }
+}

@@ -1,0 +1,64 @@
+//! Passes over time series: rows of a few channels, stored one after another with no padding.
+
+use pulp::Simd;
+
+use crate::rounding::flush;
+use crate::rows::LANES;
+
+/// Copies `from` to `to`, flushing what is tiny.
+#[inline(always)]
+pub fn copy_flushed(to: &mut [f64], from: &[f64]) {
+    to.iter_mut().zip(from).for_each(|(to, &from)| *to = flush(from));
+}
+
+/// Writes each channel's largest magnitude. There is one channel for each entry of `out`.
+///
+/// A block of as many rows as a vector has lanes is a whole number of vectors, so each lane sees a single channel.
+#[inline(always)]
+pub fn peaks<S: Simd>(simd: S, series: &[f64], out: &mut [f64]) {
+    let width = out.len();
+    out.fill(0.0);
+    if width == 0 {
+        return;
+    }
+    let mut rest = series;
+    if series.len() >= 2 * LANES * width {
+        let blocks = series.len() / (S::F64_LANES * width);
+        let (head, tail) = series.split_at(blocks * S::F64_LANES * width);
+        let (vectors, mut channel) = (S::as_simd_f64s(head).0, 0);
+        for v in 0..width {
+            let mut peak = simd.splat_f64s(0.0);
+            for block in 0..blocks {
+                peak = simd.max_f64s(peak, simd.abs_f64s(vectors[block * width + v]));
+            }
+            for &lane in bytemuck::cast_slice::<S::f64s, f64>(&[peak]) {
+                out[channel] = if lane > out[channel] { lane } else { out[channel] };
+                channel = if channel + 1 == width { 0 } else { channel + 1 };
+            }
+        }
+        rest = tail;
+    }
+    while !rest.is_empty() {
+        let (row, tail) = rest.split_at(width);
+        out.iter_mut().zip(row).for_each(|(peak, value)| *peak = if value.abs() > *peak { value.abs() } else { *peak });
+        rest = tail;
+    }
+}
+
+/// Writes `center - radius` and `center + radius`, where `pattern` repeats the channels' radii [`LANES`] times.
+#[inline(always)]
+pub fn widen<S: Simd>(simd: S, center: &[f64], pattern: &[f64], lower: &mut [f64], upper: &mut [f64]) {
+    let (centers, center_tail) = S::as_simd_f64s(center);
+    let (lowers, lower_tail) = S::as_mut_simd_f64s(lower);
+    let (uppers, upper_tail) = S::as_mut_simd_f64s(upper);
+    let (radii, mut at) = (S::as_simd_f64s(pattern).0, 0);
+    for ((&center, lower), upper) in centers.iter().zip(lowers).zip(uppers) {
+        *lower = simd.sub_f64s(center, radii[at]);
+        *upper = simd.add_f64s(center, radii[at]);
+        at = if at + 1 == radii.len() { 0 } else { at + 1 };
+    }
+    let radii = &pattern[at * S::F64_LANES..];
+    for (((center, lower), upper), radius) in center_tail.iter().zip(lower_tail).zip(upper_tail).zip(radii) {
+        (*lower, *upper) = (center - radius, center + radius);
+    }
+}

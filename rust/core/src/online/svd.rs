@@ -1,0 +1,79 @@
+//! The correction of Combastel (2003): intersect with the measurements where they can have an effect.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::joint::Joint;
+use crate::rounding::{EPSILON, FLOOR, GROW};
+
+/// Singular values below this share of the largest count as zero.
+const RANK: f64 = 1e-12;
+
+impl Joint {
+    /// Corrects by the usable checks, and returns false if the two hulls of equation (36) do not meet.
+    ///
+    /// The first `columns` generators are the prior's, with coefficients `s`. For `V' = P M`, where the checks are
+    /// `c + M s + F xi = 0`, the coordinates `V' s` are bounded both by `s` and by the measurements. Any row `g` obeys
+    /// `g s = (g - X V') s + X (V' s)` whatever `P` and `X` are, so the decomposition need not be exact.
+    pub(super) fn intersect(&mut self, columns: usize) -> bool {
+        let checks: Vec<usize> = self.checks.clone().filter(|&row| self.usable[row]).collect();
+        let part =
+            |first: usize, count| DMatrix::from_fn(checks.len(), count, |i, j| self.generators[checks[i]][first + j]);
+        let entries = |values: &[f64]| DVector::from_fn(checks.len(), |i, _| values[checks[i]]);
+        let (seen, noise) = (part(0, columns), part(columns, self.generators.columns() - columns));
+        let slack = entries(&self.dust) + entries(&self.size) * ((checks.len() + 2) as f64 * EPSILON);
+        let Some(projection) = projection(&seen, &noise, &slack) else { return true };
+
+        let basis = &projection * &seen;
+        let lift = 1.0 + (self.generators.columns() + 4) as f64 * EPSILON;
+        let prior = basis.abs().column_sum() * lift;
+        let middle = -(&projection * entries(&self.center));
+        let spread =
+            (&projection * &noise).abs().column_sum() * lift + (projection.abs() * slack * GROW).add_scalar(FLOOR);
+        if !(prior.sum() + middle.sum() + spread.sum()).is_finite() {
+            return true;
+        }
+        let lower = (&middle - &spread).zip_map(&prior, |low, prior| low.next_down().max(-prior));
+        let upper = (&middle + &spread).zip_map(&prior, |high, prior| high.next_up().min(prior));
+        if lower.iter().zip(&upper).any(|(low, high)| low > high) {
+            return false;
+        }
+        let (center, half) = ((&lower + &upper) / 2.0, (&upper - &lower) / 2.0);
+
+        let first = self.generators.columns();
+        self.generators.resize(first + half.len());
+        for row in (0..self.checks.start).chain(self.state()) {
+            let mut own = DVector::from_column_slice(&self.generators[row][..columns]);
+            let along = &basis * &own;
+            own -= basis.tr_mul(&along);
+            self.generators[row][..columns].copy_from_slice(own.as_slice());
+            self.generators[row][first..].copy_from_slice(along.component_mul(&half).as_slice());
+            self.center[row] += along.dot(&center);
+            self.size[row] += 3.0 * along.abs().dot(&prior);
+            self.dust[row] = (self.dust[row] + (half.len() + 3) as f64 * EPSILON * self.size[row]) * GROW + FLOOR;
+        }
+        true
+    }
+}
+
+/// Returns `S^-1 U' F^-1` of equation (33), from the decomposition `F^-1 M = U S V'`.
+///
+/// Every square root of `F F'` gives the same result, so `F` need not be square. `slack` keeps it invertible.
+fn projection(seen: &DMatrix<f64>, noise: &DMatrix<f64>, slack: &DVector<f64>) -> Option<DMatrix<f64>> {
+    if seen.is_empty() {
+        return None;
+    }
+    let scale =
+        DVector::from_fn(slack.len(), |i, _| 1.0 / (noise.row(i).abs().sum() + 1e-9 * seen.row(i).amax() + slack[i]));
+    let scaled = noise.map_with_location(|i, _, entry| entry * scale[i]);
+    let mut covariance = &scaled * scaled.transpose();
+    (0..slack.len()).for_each(|i| covariance[(i, i)] += if covariance[(i, i)] > 1e-6 { 1e-14 } else { 1.0 });
+    let whitening = covariance.cholesky()?.l().solve_lower_triangular(&DMatrix::from_diagonal(&scale))?;
+    let whitened = &whitening * seen;
+    if !whitened.iter().all(|entry| entry.is_finite()) || whitened.amax() < FLOOR {
+        return None;
+    }
+    let svd = whitened.try_svd(true, false, EPSILON, 100 * slack.len())?;
+    let rank = svd.singular_values.iter().filter(|value| **value > RANK * svd.singular_values[0]).count();
+    let inverse = svd.u?.columns(0, rank).transpose().map_with_location(|i, _, entry| entry / svd.singular_values[i]);
+    Some(inverse * whitening)
+}

@@ -1,0 +1,179 @@
+//! A fixed-gain estimator with an online one beside it for start-up, gaps and outliers.
+//!
+//! Steady weights are poor while the initial set still matters, and cannot skip a sample. So the online engine runs
+//! too, and the bounds are the intersection of both, until it no longer adds anything. It then sleeps, and a short
+//! backlog of the log lets it catch up when it is needed again.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::backlog::Backlog;
+use crate::batch::{Batch, Sizes, Spare};
+use crate::fixed::{Fixed, Network};
+use crate::online::Online;
+
+/// The online engine may sleep once the fixed bounds are within this share of its own, and of their steady part.
+const CLOSE: f64 = 2e-3;
+
+/// Steps for which that must hold, beyond the length of the delay line.
+const CALM: usize = 8;
+
+/// Alarms that may restart the fixed engine: this many at first, and one more every `RETRY_PERIOD` steps.
+/// A log that alarms throughout therefore still runs on the fast engine.
+const RETRIES: usize = 16;
+const RETRY_PERIOD: usize = 4096;
+
+/// The two engines, and what lets one take over from the other.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Paired {
+    network: Arc<Network>,
+    /// None after a gap or an alarm, until a clean row starts it again from the online set.
+    fixed: Option<Fixed>,
+    online: Online,
+    awake: bool,
+    step: usize,
+    /// The step at which `fixed` was started.
+    started: usize,
+    calm: usize,
+    retries: usize,
+    backlog: Backlog,
+    /// Whether the row about to be redone has raised an alarm in the fixed engine.
+    pending_alarm: bool,
+}
+
+impl Paired {
+    /// Pairs a network with an online engine whose state is the network's, stacked over the delays.
+    pub fn new(network: Arc<Network>, online: Online) -> Self {
+        Self {
+            network,
+            fixed: None,
+            backlog: Backlog::new(online.sizes(), 0),
+            online,
+            awake: true,
+            step: 0,
+            started: 0,
+            calm: 0,
+            retries: 0,
+            pending_alarm: false,
+        }
+    }
+
+    /// The widths of a row.
+    pub fn sizes(&self) -> Sizes {
+        self.online.sizes()
+    }
+
+    /// The number of steps taken.
+    pub fn steps(&self) -> usize {
+        self.step
+    }
+
+    /// Does a short piece of work, and returns how many rows it finished.
+    pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
+        let rows = if !self.awake {
+            self.run_alone(batch)
+        } else if self.backlog.is_empty() {
+            self.run_both(&mut batch.part(0, 1))
+        } else {
+            self.catch_up();
+            0
+        };
+        self.step += rows;
+        rows
+    }
+
+    fn may_retry(&self) -> bool {
+        self.retries < RETRIES + self.step / RETRY_PERIOD
+    }
+
+    fn run_alone(&mut self, batch: &mut Batch<'_>) -> usize {
+        let may_retry = self.may_retry();
+        let fixed = self.fixed.as_mut().expect("the online engine sleeps only while the fixed one runs");
+        let mut part = batch.part(0, fixed.stride());
+        let clean = part.first_gap().unwrap_or(part.rows());
+        if clean == 0 {
+            self.wake();
+            return 0;
+        }
+        let mut rows = fixed.advance(&mut part.part(0, clean));
+        let alarm = if may_retry && part.alarm[..rows].iter().fold(false, |a, b| a | b) {
+            part.alarm.iter().position(|alarm| *alarm)
+        } else {
+            None
+        };
+        if let Some(first) = alarm {
+            part.alarm[first..rows].fill(false);
+            if let Some(sets) = &mut part.sets {
+                sets.truncate(sets.len() - (rows - first));
+            }
+            rows = first;
+        }
+        self.backlog.push(&part.part(0, rows));
+        if alarm.is_some() {
+            self.pending_alarm = true;
+            self.wake();
+        }
+        rows
+    }
+
+    fn run_both(&mut self, row: &mut Batch<'_>) -> usize {
+        row.alarm[0] = std::mem::take(&mut self.pending_alarm);
+        self.online.observe(row);
+        if row.first_gap().is_some() || self.retry(row.alarm[0]) {
+            self.fixed = None;
+        } else if self.fixed.is_none() {
+            self.fixed = self.online.posterior().map(|set| Fixed::new(self.network.clone(), set));
+            (self.started, self.calm) = (self.step, 0);
+        }
+        self.online.predict();
+        let Some(fixed) = &mut self.fixed else { return 1 };
+
+        let mut own = Spare::new(row.sizes);
+        fixed.advance(&mut own.batch(row.y, row.u));
+        let states = 0..row.sizes.states;
+        let disjoint = states.clone().any(|i| own.lower[i] > row.upper[i] || own.upper[i] < row.lower[i]);
+        let as_tight =
+            states.clone().all(|i| own.upper[i] - own.lower[i] <= (1.0 + CLOSE) * (row.upper[i] - row.lower[i]));
+        self.calm = if as_tight && fixed.has_forgotten(CLOSE) { self.calm + 1 } else { 0 };
+        let delay_line = self.online.stacked_states() / row.sizes.states;
+        let settled = self.calm >= CALM + delay_line || fixed.is_frozen();
+
+        let alarm = disjoint || own.alarm[0];
+        row.alarm[0] |= alarm;
+        if self.retry(alarm) {
+            self.fixed = None;
+            return 1;
+        }
+        if !disjoint {
+            states.for_each(|i| {
+                (row.lower[i], row.upper[i]) = (row.lower[i].max(own.lower[i]), row.upper[i].min(own.upper[i]))
+            });
+        }
+        if settled {
+            // The online engine forgets a start in about the time that the fixed one just took.
+            self.backlog = Backlog::new(row.sizes, delay_line + (2 * (self.step - self.started)).max(256));
+            self.awake = false;
+        }
+        1
+    }
+
+    fn retry(&mut self, alarm: bool) -> bool {
+        let retry = alarm && self.may_retry();
+        self.retries += usize::from(retry);
+        retry
+    }
+
+    /// If the backlog does not reach back to where the online engine stopped, restarts that from the oldest bounds.
+    fn wake(&mut self) {
+        (self.awake, self.fixed) = (true, None);
+        if let Some(set) = self.backlog.resume(self.online.stacked_states() / self.sizes().states) {
+            self.online = self.online.restarted(&set);
+        }
+    }
+
+    fn catch_up(&mut self) {
+        let [y, u, ..] = self.backlog.pop();
+        self.online.advance(&mut Spare::new(self.sizes()).batch(&y, &u));
+    }
+}
