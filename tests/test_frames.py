@@ -62,6 +62,11 @@ def test_a_text_column_is_named(text, cell):
         read_log(NAMED, pd.read_csv(io.StringIO(text), sep=";"), [0, 0])
 
 
+def test_a_wrong_separator_is_named():
+    with pytest.raises(ValueError, match="'T1;T2'; read the file with the right sep="):
+        read_log(NAMED, pd.read_csv(io.StringIO("T1;T2\n1;2")), [0])
+
+
 def test_y_and_u_share_one_index():
     with pytest.raises(ValueError, match="row 1 is 1 in y and 2 in u"):
         read_log(NAMED, FRAME, pd.Series([0, 0], [0, 2]))

@@ -68,6 +68,7 @@ def test_samples():
         (1.0, 1, "2 outputs"),
         (np.array([1, np.inf]), 1, "y must be finite"),
         ([1, 2], np.nan, "u must be finite"),
+        ([0.5, 2**53 + 1], 1, "cannot store exactly"),
         ([1, 2], None, "u is missing"),
     ],
 )

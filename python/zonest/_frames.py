@@ -37,6 +37,12 @@ def is_pandas(value: object) -> bool:
 def read_table(signal: Signal, table: Any) -> Array:
     """Return the signal's columns of a DataFrame, or a Series over time, with missing values as NaN."""
     frame = table.to_frame() if table.ndim == 1 else table
+    headers = [*frame.index.names, *frame.columns]
+    if frame.shape[1] < signal.size and (joined := [h for h in headers if re.search(r"[;\t]", str(h))]):
+        raise ValueError(
+            f"{signal.name} has several names in one header, {_listing.repr(joined[0])}; "
+            "read the file with the right sep="
+        )
     frame = frame.iloc[:, _match(signal, list(frame.columns))]
     _limits.require_within(f"the number of entries of {signal.name}", frame.size, _limits.RESULT_ENTRIES)
     if all(dtype == np.float64 for dtype in frame.dtypes):

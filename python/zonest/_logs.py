@@ -13,6 +13,8 @@ from zonest._systems import LinearSystem
 from zonest._types import Array
 
 _FLOAT64 = np.dtype(np.float64)
+_PLAIN_NUMBERS = (float, np.float64, int)
+_PLAIN_RANGE = 2.0**53  # within it an integer converts exactly
 _NOTHING = np.empty(0)
 _NOTHING.setflags(write=False)
 
@@ -115,13 +117,17 @@ def _inputs(system: LinearSystem) -> Signal:
 
 
 def _plain_sample(value: Any, size: int) -> Array | None:
-    """Pass a finite float64 vector or float in under a microsecond, and return None for anything else."""
+    """Pass the usual forms of a finite sample quickly, and return None for whatever needs a closer look."""
     if type(value) is np.ndarray:
-        if value.dtype is _FLOAT64 and value.shape == (size,) and value.flags.carray:
-            return value if math.isfinite(sum(value.tolist())) else None
-    elif isinstance(value, float) and size == 1 and math.isfinite(value):
-        return np.array((value,))
-    return None
+        plain = value.dtype is _FLOAT64 and value.shape == (size,) and value.flags.carray
+        return value if plain and math.isfinite(sum(value.tolist())) else None
+    items = value if type(value) in (list, tuple) else (value,)
+    if len(items) != size:
+        return None
+    for item in items:
+        if type(item) not in _PLAIN_NUMBERS or not -_PLAIN_RANGE < item < _PLAIN_RANGE:
+            return None
+    return np.array(items, _FLOAT64)
 
 
 def _read_vector(signal: Signal, value: object) -> Array:
