@@ -16,8 +16,9 @@ from zonest._types import Array
 
 _DEFAULT_WORK = 2e8  # a few seconds
 _MOST_WORK = 2e11
-_UNSETTLED = 0.1  # the share of the Kalman filter's half-width that may lie past the first window tried
+_UNSETTLED = 0.2  # the share of the Kalman filter's half-width that may lie past the first window tried
 _WORTH_DOUBLING = 2e-3
+_ROOMY = 0.8  # weights that end within this share of their window have no use for a longer one
 _TRIM = 1e-4
 _ROUNDING = 1e-10
 
@@ -137,15 +138,16 @@ def _solve_growing(problem_for: Callable[[int], StateProblem], first: int, longe
         head, tail = (np.abs(part).sum() for part in problem.residual(weights))
         gain = 1 - (head + tail) / half_width
         if gain > _TRIM or best.size == 0:
-            best, half_width = _trimmed(problem, weights), head + tail
-        if length >= longest or gain < _WORTH_DOUBLING or tail < _WORTH_DOUBLING * head:
+            best, half_width = _trimmed(problem, weights, head + tail), head + tail
+        roomy = tail < _WORTH_DOUBLING * head and len(best) <= _ROOMY * len(weights)
+        if length >= longest or gain < _WORTH_DOUBLING or roomy:
             return best
         length = min(2 * length, longest)
 
 
-def _trimmed(problem: StateProblem, weights: Array) -> Array:
+def _trimmed(problem: StateProblem, weights: Array, half_width: float) -> Array:
     """Drop trailing lags for as long as the half-width hardly grows, and stays below the Kalman filter's."""
-    allowed = min(problem.half_width(weights) * (1 + _TRIM), problem.half_width(0 * weights))
+    allowed = min(half_width * (1 + _TRIM), problem.unweighted)
     outputs = len(problem.window.innovation.C)
     lags = np.arange(len(weights)) // outputs
     short, enough = -1, problem.window.length

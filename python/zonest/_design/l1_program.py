@@ -13,7 +13,6 @@ from zonest._types import Array
 
 _GAP = 3e-4  # of a half-width: what blocking the tail may cost
 _ROUNDS = 8
-_BLOCKS_AN_OCTAVE = 2
 
 
 class Innovation(NamedTuple):
@@ -44,8 +43,8 @@ class Window:
         self.head = head.reshape(-1, flat.shape[1])
         self.tail = observed[::-1].reshape(-1, len(N))
         self.samples = response.samples.reshape(-1, len(N))
-        stretch = np.floor(_BLOCKS_AN_OCTAVE * np.log2(response.times + 1)).astype(np.int64)
-        self.blocks = (stretch[:, None] * J.shape[1] + np.arange(J.shape[1])).ravel()
+        octave = np.log2(response.times + 1).astype(np.int64)
+        self.blocks = (octave[:, None] * J.shape[1] + np.arange(J.shape[1])).ravel()
 
 
 class StateProblem:
@@ -54,6 +53,9 @@ class StateProblem:
     def __init__(self, window: Window, row: Array, direct: Array) -> None:
         markov, observed = markov_parameters(*window.innovation[:2], row[None], direct[None], window.length)
         self.window, self.head, self.tail = window, markov.ravel(), observed[-1, 0]
+        terms = window.samples @ self.tail
+        self._signs = terms > 0
+        self.unweighted = np.abs(self.head).sum() + np.abs(terms).sum()
 
     def residual(self, weights: Array) -> tuple[Array, Array]:
         """Return the error's response over the window, and after it."""
@@ -73,11 +75,10 @@ class StateProblem:
         the true sum, as in Park and Klabjan's aggregate-and-disaggregate method.
         """
         window = self.window
-        best = np.zeros(len(window.head))
-        least = self.half_width(best)
+        best, least = np.zeros(len(window.head)), self.unweighted
         program = LinearProgram(-self.head, window.head, 0, 0, -1, 1, options={"simplex_scale_strategy": 0})
         columns = np.empty(len(window.blocks), dtype=np.int64)  # the variable of each term after the window
-        self._add_blocks(program, columns, np.arange(len(columns)), 2 * window.blocks + (self.residual(best)[1] > 0))
+        self._add_blocks(program, columns, np.arange(len(columns)), 2 * window.blocks + self._signs)
         for _ in range(_ROUNDS):
             solution = program.solve()
             weights = -solution.duals
