@@ -3,7 +3,9 @@
 from zonest._errors import DesignError
 from zonest._estimate import estimate
 from zonest._estimators.base import load
+from zonest._estimators.delay import DelayObserver
 from zonest._estimators.generalized import GeneralizedUIO
+from zonest._estimators.interval import IntervalObserver
 from zonest._estimators.kalman import ZonotopicKalmanFilter
 from zonest._estimators.l1 import L1Filter
 from zonest._estimators.set_valued import SetValuedObserver
@@ -20,8 +22,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bounds",
+    "DelayObserver",
     "DesignError",
     "GeneralizedUIO",
+    "IntervalObserver",
     "L1Filter",
     "LinearSystem",
     "SetValuedObserver",

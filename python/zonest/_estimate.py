@@ -60,9 +60,10 @@ def estimate(
     with counter(progress, len(log.y), "estimate") as report:
         bounds = estimator._run(log.y, log.u, log.index, report=report)
     if bounds.alarm.any():
+        count, first = counted(int(bounds.alarm.sum()), "step"), bounds.alarm.argmax()
         warnings.warn(
-            f"the model and its noise bounds cannot explain the data: an alarm at {counted(int(bounds.alarm.sum()), 'step')}, "
-            f"first in row {bounds.alarm.argmax()}. The bounds are not guaranteed; see fit_noise_bounds",
+            f"the model and its noise bounds cannot explain the data: an alarm at {count}, first in row {first}. "
+            "The bounds are not guaranteed; see fit_noise_bounds",
             stacklevel=2,
         )
     return bounds

@@ -40,12 +40,17 @@ def ample_budget(states: int) -> Budget:
     return budget(states, max(GENERATORS_A_STATE * states, 400))
 
 
-def filter_engine(plant: Plant, x0: object, limit: Budget, checks: Expression, **options: Any) -> _core.Engine:
-    """Return the online engine that propagates the plant, with its delays and unknown input, under these checks."""
+def filter_engine(
+    plant: Plant, x0: object, limit: Budget, checks: Expression, computed: Expression | None = None, **options: Any
+) -> _core.Engine:
+    """Return the online engine that propagates the plant, with its delays and unknown input, under these checks.
+
+    `computed` replaces the plant's own equation for the next state with another that is also true.
+    """
     H = plant.system.H
     return online_engine(
         plant.system._sizes,
-        plant.next_state(),
+        computed or plant.next_state(),
         checks,
         plant.initial_set(x0),
         unknown=independent_columns(H) if H.ndim == 2 else H,

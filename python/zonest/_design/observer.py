@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,15 @@ from zonest._ball import Ball
 from zonest._design.assembly import fixed_engine, online_engine
 from zonest._design.expression import Expression, aligned, is_noise, widths
 from zonest._design.filtering import ample_budget
-from zonest._design.modes import format_modes, spectral_radius
+from zonest._design.modes import spectral_radius
 from zonest._design.plant import Plant
 from zonest._design.poles import place
 from zonest._design.riccati import ErrorModel, steady_gain
-from zonest._errors import DesignError
+from zonest._errors import DesignError, or_else
 from zonest._sets import Zonotope
 from zonest._types import Array
+
+WAY_OUT = 'use gain="online" or ZonotopicKalmanFilter'
 
 
 def error_model(base: Expression, residuals: Expression, lag: int = 1) -> ErrorModel:
@@ -44,31 +46,19 @@ def gain_choice(gain: object, poles: object, choices: Sequence[str]) -> str:
     return as_choice("gain, unless it is a matrix,", gain, choices) if isinstance(gain, str) else "given"
 
 
-def constant_gain(model: ErrorModel, choice: str, gain: object, poles: ArrayLike | None, way_out: str) -> Array:
+def constant_gain(model: ErrorModel, choice: str, gain: object, poles: ArrayLike | None) -> Array:
     """Return the gain for a `gain_choice` of "given", "poles" or "steady". It makes the error decay."""
-    if choice == "given":
-        L = as_matrix("gain", gain, *model.C.T.shape)
-        require_decay(model, L)
-        return L
-    design: Mapping[str, Callable[[], Array]] = {
-        "poles": lambda: place(model.A, model.C, poles),  # type: ignore[arg-type]
-        "steady": lambda: steady_gain(model),
-    }
-    try:
-        return design[choice]()
-    except DesignError as error:
-        raise DesignError(f"{error}; {way_out}") from None
-
-
-def require_decay(model: ErrorModel, L: Array) -> None:
-    """Refuse a gain under which the error does not die away."""
+    if choice != "given":
+        with or_else(WAY_OUT):
+            return steady_gain(model) if poles is None else place(model.A, model.C, poles)
+    L = as_matrix("gain", gain, *model.C.T.shape)
     with np.errstate(all="ignore"):
         radius = spectral_radius(model.A - L @ model.C)
     if radius >= 1:
         raise DesignError(
-            f"the gain leaves the error unstable, with a pole of modulus {format_modes([radius])}; "
-            'choose another, or gain="steady", or use ZonotopicKalmanFilter'
+            f"the gain leaves the error unstable, with a pole of modulus {radius:.6g}; change it, {WAY_OUT}"
         )
+    return L
 
 
 def constant_observer(plant: Plant, x0: object, estimate: Expression, as_published: bool = False) -> _core.Engine:

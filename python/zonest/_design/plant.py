@@ -65,10 +65,9 @@ class Plant:
         center = np.concatenate([part.center for part in sets])
         return Zonotope._trusted(center, _block_diagonal([part.generators for part in sets]))
 
-    def require_stackable(self) -> None:
+    def require_stackable(self, way_out: str = "DelayObserver takes longer delays") -> None:
         """Refuse a delay too long for a method that keeps the delayed states jointly."""
-        what, way_out = "states times (longest delay + 1)", "DelayObserver takes longer delays"
-        _limits.require_within(what, self.stacked_states, _limits.STACKED_STATES, way_out)
+        _limits.require_within("states times (longest delay + 1)", self.stacked_states, _limits.STACKED_STATES, way_out)
 
     def require_constant(self, method: str) -> None:
         """Refuse a plant that varies in time."""

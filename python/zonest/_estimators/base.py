@@ -139,7 +139,7 @@ class Estimator:
             self._engine = self._start.copy()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the design and the place in time to a file that `load` reads. The file is replaced whole or not at all."""
+        """Write the design and the place in time to a file that `load` reads. The write is atomic."""
         _storage.write(path, self._saved())
 
     def _run(

@@ -17,7 +17,7 @@ from zonest._design.l1 import innovation_weights
 from zonest._design.plant import Plant
 from zonest._design.predictor import predictor_model, revisions
 from zonest._design.riccati import steady_gain
-from zonest._errors import DesignError
+from zonest._errors import or_else
 from zonest._estimators.base import Estimator
 from zonest._progress import tracker
 from zonest._sets import Zonotope
@@ -69,11 +69,8 @@ class L1Filter(Estimator):
 
         K, rest = cancelling = decoupling(system.C, system.H)
         model, feedthrough = predictor_model(plant, cancelling)
-        try:
+        with or_else("use ZonotopicKalmanFilter", "with the unknown input cancelled, " if system.H.any() else ""):
             gain = steady_gain(model)
-        except DesignError as error:
-            cancelled = "with the unknown input cancelled, " if system.H.any() else ""
-            raise DesignError(f"{cancelled}{error}; use ZonotopicKalmanFilter") from None
         report, delay = np.eye(n, plant.stacked_states), system._longest_delay
         weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
         L = gain @ rest

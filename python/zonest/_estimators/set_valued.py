@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from zonest._design.filtering import ample_budget, filter_engine
 from zonest._design.lmi import hinf_gains
-from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice
+from zonest._design.observer import WAY_OUT, constant_gain, constant_observer, error_model, gain_choice
 from zonest._design.plant import Plant
+from zonest._errors import or_else
 from zonest._estimators.base import Estimator
 from zonest._sets import Zonotope
 from zonest._systems import LinearSystem
@@ -54,9 +55,10 @@ class SetValuedObserver(Estimator):
         else:
             plant.require_constant('SetValuedObserver, unless gain="online",')
             if choice == "hinf":
-                (L,), design["gamma"] = hinf_gains(system.A, {}, system.C, system.E, system.F, system.Fw)
+                with or_else(WAY_OUT):
+                    (L,), design["gamma"] = hinf_gains(system.A, {}, system.C, system.E, system.F, system.Fw)
             else:
-                L = constant_gain(model, choice, gain, poles, 'use gain="online" or ZonotopicKalmanFilter')
+                L = constant_gain(model, choice, gain, poles)
             engine = constant_observer(plant, x0, (prediction + L @ residual).delayed(1))
             design |= {"L": L, "N": model.A - L @ model.C}
         super().__init__(system, engine, design)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from zonest._arrays import as_flag, as_positions
 from zonest._design.decoupling import decoupling
+from zonest._design.modes import require_detectable
 from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice, online_observer
 from zonest._design.plant import Plant
-from zonest._design.riccati import require_detectable
-from zonest._errors import DesignError
+from zonest._errors import or_else
 from zonest._estimators.base import Estimator
 from zonest._sets import Zonotope
 from zonest._systems import LinearSystem
@@ -67,16 +67,14 @@ class UnknownInputObserver(Estimator):
         prediction = plant.next_state().delayed(1)
         base, residual = prediction + K @ plant.residual(prediction), plant.residual(plant.state).delayed(1)
         model = error_model(base, residual)
-        try:
+        with or_else("use ZonotopicKalmanFilter", context="with the unknown input cancelled, "):
             require_detectable(model.A, model.C)
-        except DesignError as error:
-            raise DesignError(f"with the unknown input cancelled, {error}; use ZonotopicKalmanFilter") from None
         G = np.eye(plant.states) - K.mid @ system.C
         design: dict[str, Any] = {"gain": choice, "as_published": as_published, "K": K.mid, "G": G, "A1": model.A}
         if choice == "online":
             engine = online_observer(plant, x0, base, residual, as_published)
         else:
-            L1 = constant_gain(model, choice, gain, poles, 'use gain="online" or ZonotopicKalmanFilter')
+            L1 = constant_gain(model, choice, gain, poles)
             engine = constant_observer(plant, x0, base + L1 @ residual, as_published)
             N = model.A - L1 @ model.C
             J = np.hstack([G @ system.E, -L1 @ system.F, -K.mid @ system.F])

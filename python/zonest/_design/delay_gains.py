@@ -1,0 +1,47 @@
+"""What the two observers of Sehli et al. share: one gain for the present residual, and one for each delay."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from zonest._arrays import as_array, as_matrix, counted
+from zonest._ball import Ball
+from zonest._design.delayed import is_stable
+from zonest._design.expression import Expression
+from zonest._design.observer import gain_choice
+from zonest._design.plant import Plant
+from zonest._errors import DesignError, or_else
+from zonest._types import Array
+
+
+def choose_gains(
+    plant: Plant, gain: object, solve: Callable[[], tuple[list[Array], float]], way_out: str
+) -> tuple[list[Array], dict[str, Any]]:
+    """Return the gains that the user gave or that `solve` finds, and their entries for `design`."""
+    design: dict[str, Any] = {"gain": gain_choice(gain, None, ("hinf",))}
+    if design["gain"] == "given":
+        gains = _read(plant, gain)
+        if not is_stable(plant.system.A, plant.system.delays, plant.system.C, gains):
+            raise DesignError('the gain leaves the error unstable; choose another, or gain="hinf", or use L1Filter')
+    else:
+        with or_else(way_out):
+            gains, design["gamma"] = solve()
+    return gains, design | {f"L{index}": L for index, L in enumerate(gains)}
+
+
+def corrected(plant: Plant, gains: list[Array], earlier: str) -> Expression:
+    """Return x[k+1] plus each gain times its residual. The delayed ones are read from the signal `earlier`."""
+    taps = {(earlier, lag): Ball(L) for lag, L in zip(plant.system.delays, gains[1:], strict=True)}
+    return plant.next_state() + gains[0] @ plant.residual(plant.state) + Expression(plant.states, taps)
+
+
+def _read(plant: Plant, gain: Any) -> list[Array]:
+    count, shape = len(plant.system.delays) + 1, (plant.states, plant.outputs)
+    if count == 1 and (single := as_array("gain", gain)).shape in (shape, shape[:1], ()):
+        gain = [single]
+    if not (isinstance(gain, list | tuple) or getattr(gain, "ndim", 0)) or len(gain) != count:
+        raise ValueError(
+            f"gain must be a list of {counted(count, 'gain')}, [L0] and one more for each delay, each of shape {shape}"
+        )
+    return [as_matrix(f"gain[{index}]", L, *shape) for index, L in enumerate(gain)]
