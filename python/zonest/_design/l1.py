@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,28 @@ from zonest._design.response import impulse_response
 from zonest._design.riccati import ErrorModel, error_covariance, whitening
 from zonest._types import Array
 
+# Work is states times rows squared times columns of a program, so that no result depends on the clock.
 _DEFAULT_WORK = 2e8  # a few seconds
-_MOST_WORK = 2e11
+_NEEDED_WORK = 1e9  # for the shortest window, or one that sees past a delay
+_MOST_WORK = 4e10
+_KNOTS = 48
+_KNOTTED_ENTRIES = 1e7
+
 _UNSETTLED = 0.2  # the share of the Kalman filter's half-width that may lie past the first window tried
 _WORTH_DOUBLING = 2e-3
 _ROOMY = 0.8  # weights that end within this share of their window have no use for a longer one
 _TRIM = 1e-4
 _ROUNDING = 1e-10
+
+
+class _Budget(NamedTuple):
+    """The default windows that a plant's size allows."""
+
+    first: int
+    free: int
+    """The longest in which every weight is free."""
+    knotted: int
+    """The longest with weights that are linear between knots."""
 
 
 def innovation_weights(
@@ -40,8 +56,9 @@ def innovation_weights(
     is one linear program a state. No state ends wider than under the Kalman filter's own weights.
 
     With no `window`, each state starts from the time that the Kalman filter's error takes to settle, but past `least`,
-    and doubles that while it pays and a fixed budget of work allows. Trailing weights that do not matter are dropped.
-    `track` wraps the range of states, for a progress bar.
+    and doubles that while it pays and a fixed budget of work allows. A slow plant goes on from there with weights that
+    are piecewise linear in the lag. Trailing weights that do not matter are dropped. A plant too large for any program
+    keeps the Kalman filter's weights. `track` wraps the range of states, for a progress bar.
 
     Raises
     ------
@@ -77,13 +94,9 @@ def _weights_by_state(
     if white.size == 0:
         return []
     kalman = (report @ P @ (white @ C).T + feedthrough @ (white @ F).T) @ white
-    # Even the shortest window may be out of proportion, while a delay is worth more work to see past.
-    if _longest_window(model, len(report), _MOST_WORK if window is not None else 20 * _DEFAULT_WORK) < 0:
+    if _longest_window(model, len(report), _NEEDED_WORK if window is None else _MOST_WORK) < 0:
         return list(kalman[:, None])
-    longest = max(
-        _longest_window(model, len(report), _DEFAULT_WORK),
-        min(least + least // 4, _longest_window(model, len(report), 20 * _DEFAULT_WORK)),
-    )
+    budget = _default_budget(model, len(report), least)
 
     # Posed as a correction to the Kalman filter in whitened innovations, each program has orthonormal rows.
     N, J = A - L @ C, E - L @ F
@@ -99,50 +112,67 @@ def _weights_by_state(
         taps = np.zeros((1, len(C)))
         if _ROUNDING * uncancelled[state] < response.sum() < np.inf:
             unit = response.max()
-            problem = partial(_problem, windows, rows[state] / unit, directs[state] / unit)
+            problem = partial(StateProblem, row=rows[state] / unit, direct=directs[state] / unit)
             if window is None:
                 mass = np.cumsum(response.sum(axis=1))
                 settled = int(np.append(0, times + 1)[np.searchsorted(mass, (1 - _UNSETTLED) * mass[-1])])
-                weights = _solve_growing(problem, max(settled, least + least // 4, 4), longest)
+                weights = _solve_growing(problem(windows(*shape)) for shape in _growing_windows(settled, budget))
             else:
-                weights = problem(window).solve()
+                weights = problem(windows(window, None)).solve()
             taps = unit * weights.reshape(-1, len(white)) @ white
         taps[0] += kalman[state]
         found.append(taps)
     return found
 
 
-def _problem(windows: Callable[[int], Window], row: Array, direct: Array, length: int) -> StateProblem:
-    return StateProblem(windows(length), row, direct)
-
-
-def _longest_window(model: ErrorModel, states: int, budget: float) -> int:
-    """Return the longest window whose programs fit a budget of arithmetic, or -1 if none does."""
+def _longest_window(model: ErrorModel, states: int, most: float, knots: int | None = None) -> int:
+    """Return the longest window whose programs take no more than `most` work, or -1 if none does."""
     outputs, noises = model.F.shape
 
     def work(window: int) -> int:
-        rows, columns = (window + 1) * outputs, (window + 31) * noises
+        rows, columns = (knots or window + 1) * outputs, (window + 31) * noises
         return states * (rows + 10) * rows * columns
 
-    return bisect_right(range(_limits.WINDOW + 1), budget, key=work) - 1
+    return bisect_right(range(_limits.WINDOW + 1), most, key=work) - 1
 
 
-def _solve_growing(problem_for: Callable[[int], StateProblem], first: int, longest: int) -> Array:
-    """Return one state's trimmed weights, doubling the window from `first` until a longer one cannot pay."""
-    step = 2 ** max(first.bit_length() - 2, 0)  # rounding up to few lengths lets states share their windows
-    length = min(-(-first // step) * step, max(longest, 0))
+def _default_budget(model: ErrorModel, states: int, least: int) -> _Budget:
+    first = max(least + least // 4, 4)
+    needed = min(first if least else 0, _longest_window(model, states, _NEEDED_WORK))
+    free = max(_longest_window(model, states, _DEFAULT_WORK), needed)
+    knotted = min(_longest_window(model, states, _DEFAULT_WORK / 4, _KNOTS), (_KNOTTED_ENTRIES / model.F.size) ** 0.5)
+    return _Budget(first, free, int(knotted) if knotted > 1.5 * max(free, _KNOTS) else 0)
+
+
+def _growing_windows(settled: int, budget: _Budget) -> Iterator[tuple[int, int | None]]:
+    """Yield the length and the knots of ever longer windows, for an error that takes `settled` steps to settle."""
+    first = max(settled, budget.first)
+    step = 2 ** (first.bit_length() - 2)  # rounding up to few lengths lets states share their windows
+    length = -(-first // step) * step
+    while 1.25 * length < budget.free:
+        yield length, None
+        length *= 2
+    yield budget.free, None
+    if budget.knotted:
+        length = max(length, 2 * budget.free, 2 * _KNOTS)
+        while 1.25 * length < budget.knotted:
+            yield length, _KNOTS
+            length *= 2
+        yield budget.knotted, _KNOTS
+
+
+def _solve_growing(problems: Iterable[StateProblem]) -> Array:
+    """Return one state's trimmed weights, taking ever longer windows until another cannot pay."""
     best, half_width = np.zeros(0), np.inf
-    while True:
-        problem = problem_for(length)
+    for problem in problems:
         weights = problem.solve()
         head, tail = (np.abs(part).sum() for part in problem.residual(weights))
         gain = 1 - (head + tail) / half_width
         if gain > _TRIM or best.size == 0:
             best, half_width = _trimmed(problem, weights, head + tail), head + tail
-        roomy = tail < _WORTH_DOUBLING * head and len(best) <= _ROOMY * len(weights)
-        if length >= longest or gain < _WORTH_DOUBLING or roomy:
-            return best
-        length = min(2 * length, longest)
+        if gain < _WORTH_DOUBLING or (tail < _WORTH_DOUBLING * head and len(best) <= _ROOMY * len(weights)):
+            break
+    return best
 
 
 def _trimmed(problem: StateProblem, weights: Array, half_width: float) -> Array:

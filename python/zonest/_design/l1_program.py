@@ -30,9 +30,11 @@ class Window:
 
     Weights are one vector, by lag and then by output. Over the window they take ``weights @ head`` from the response.
     Afterwards the response is one row vector times ``N^t J``, and they take ``weights @ tail`` from that vector.
+
+    Given a number of `knots`, the weights are linear in the lag between them, which costs a slow plant little.
     """
 
-    def __init__(self, innovation: Innovation, length: int) -> None:
+    def __init__(self, innovation: Innovation, length: int, knots: int | None) -> None:
         N, J, C, F, response = innovation
         self.innovation, self.length = innovation, length
         markov, observed = markov_parameters(N, J, C, F, length)
@@ -42,6 +44,9 @@ class Window:
             head[lag, :, lag * J.shape[1] :] = flat[:, : (length + 1 - lag) * J.shape[1]]
         self.head = head.reshape(-1, flat.shape[1])
         self.tail = observed[::-1].reshape(-1, len(N))
+        self.basis = None if knots is None else np.kron(_hats(length, knots), np.eye(len(C)))
+        self.free_head = self.head if self.basis is None else self.basis @ self.head
+        self.free_tail = self.tail if self.basis is None else self.basis @ self.tail
         self.samples = response.samples.reshape(-1, len(N))
         octave = np.log2(response.times + 1).astype(np.int64)
         self.blocks = (octave[:, None] * J.shape[1] + np.arange(J.shape[1])).ravel()
@@ -76,12 +81,12 @@ class StateProblem:
         """
         window = self.window
         best, least = np.zeros(len(window.head)), self.unweighted
-        program = LinearProgram(-self.head, window.head, 0, 0, -1, 1, options={"simplex_scale_strategy": 0})
+        program = LinearProgram(-self.head, window.free_head, 0, 0, -1, 1, options={"simplex_scale_strategy": 0})
         columns = np.empty(len(window.blocks), dtype=np.int64)  # the variable of each term after the window
         self._add_blocks(program, columns, np.arange(len(columns)), 2 * window.blocks + self._signs)
         for _ in range(_ROUNDS):
             solution = program.solve()
-            weights = -solution.duals
+            weights = -solution.duals if window.basis is None else -solution.duals @ window.basis
             head, tail = self.residual(weights)
             half_width = np.abs(head).sum() + np.abs(tail).sum()
             if half_width < least * (1 - 1e-9):
@@ -105,4 +110,11 @@ class StateProblem:
         blocks = (np.cumsum(used) - 1)[labels]
         columns[terms] = program.shape[1] + blocks
         sums = coo_array((np.ones(len(terms)), (blocks, terms)), (used.sum(), len(columns))) @ self.window.samples
-        program.add_columns(-sums @ self.tail, -1, 1, self.window.tail @ sums.T)
+        program.add_columns(-sums @ self.tail, -1, 1, self.window.free_tail @ sums.T)
+
+
+def _hats(length: int, count: int) -> Array:
+    """Return piecewise linear bumps of unit norm, one a row, on knots that spread out from the newest lag."""
+    knots = np.arange(count) + np.floor((length + 1 - count) * np.linspace(0, 1, count) ** 2)
+    hats = np.array([np.interp(np.arange(length + 1), knots, unit) for unit in np.eye(count)])
+    return hats / np.linalg.norm(hats, axis=1, keepdims=True)
