@@ -220,3 +220,9 @@ def test_thinned_response_keeps_the_absolute_sum():
     samples, times = impulse_response(np.array([[pole]]), np.ones((1, 1)))
     assert len(times) < 100_000
     assert np.abs(samples).sum() == pytest.approx(1e6, rel=1e-3)
+
+
+def test_very_large_plant_keeps_the_kalman_filter():
+    plant = model(np.eye(150, k=1) + np.eye(150) / 100, np.eye(150)[::3], np.eye(150), np.eye(50))
+    L, weights = design(plant)
+    assert_allclose(weights, kalman_weights(plant, L), atol=1e-9)

@@ -17,9 +17,10 @@ from zonest._types import Array
 
 # Work is states times rows squared times columns of a program, so that no result depends on the clock.
 _DEFAULT_WORK = 2e8  # a few seconds
-_NEEDED_WORK = 1e9  # for the shortest window, or one that sees past a delay
+_DELAY_WORK = 1e9  # to see past a delay
 _MOST_WORK = 4e10
-_KNOTS = 48
+_KNOTS = (48, 32, 24)
+_AMPLE_WINDOW = 128
 _KNOTTED_ENTRIES = 1e7
 
 _UNSETTLED = 0.2  # the share of the Kalman filter's half-width that may lie past the first window tried
@@ -36,7 +37,8 @@ class _Budget(NamedTuple):
     free: int
     """The longest in which every weight is free."""
     knotted: int
-    """The longest with weights that are linear between knots."""
+    """The longest with weights that are linear between knots, or 0 if that would reach little further."""
+    knots: int
 
 
 def innovation_weights(
@@ -94,7 +96,7 @@ def _weights_by_state(
     if white.size == 0:
         return []
     kalman = (report @ P @ (white @ C).T + feedthrough @ (white @ F).T) @ white
-    if _longest_window(model, len(report), _NEEDED_WORK if window is None else _MOST_WORK) < 0:
+    if _longest_window(model, len(report), 2 * _DEFAULT_WORK if window is None else _MOST_WORK) < 0:
         return list(kalman[:, None])
     budget = _default_budget(model, len(report), least)
 
@@ -138,10 +140,14 @@ def _longest_window(model: ErrorModel, states: int, most: float, knots: int | No
 
 def _default_budget(model: ErrorModel, states: int, least: int) -> _Budget:
     first = max(least + least // 4, 4)
-    needed = min(first if least else 0, _longest_window(model, states, _NEEDED_WORK))
+    needed = min(first if least else 0, _longest_window(model, states, _DELAY_WORK))
     free = max(_longest_window(model, states, _DEFAULT_WORK), needed)
-    knotted = min(_longest_window(model, states, _DEFAULT_WORK / 4, _KNOTS), (_KNOTTED_ENTRIES / model.F.size) ** 0.5)
-    return _Budget(first, free, int(knotted) if knotted > 1.5 * max(free, _KNOTS) else 0)
+    for knots in _KNOTS:
+        longest = _longest_window(model, states, _DEFAULT_WORK / 2, knots)
+        longest = min(longest, int((_KNOTTED_ENTRIES / model.F.size) ** 0.5))
+        if longest > 2.5 * max(free, knots):
+            return _Budget(first, free, longest, knots)
+    return _Budget(first, free, 0, 0)
 
 
 def _growing_windows(settled: int, budget: _Budget) -> Iterator[tuple[int, int | None]]:
@@ -149,16 +155,18 @@ def _growing_windows(settled: int, budget: _Budget) -> Iterator[tuple[int, int |
     first = max(settled, budget.first)
     step = 2 ** (first.bit_length() - 2)  # rounding up to few lengths lets states share their windows
     length = -(-first // step) * step
-    while 1.25 * length < budget.free:
-        yield length, None
-        length *= 2
-    yield budget.free, None
-    if budget.knotted:
-        length = max(length, 2 * budget.free, 2 * _KNOTS)
-        while 1.25 * length < budget.knotted:
-            yield length, _KNOTS
+    large_and_slow = budget.free < min(length / 2, _AMPLE_WINDOW) and budget.first < budget.knots
+    if not large_and_slow:  # such a plant does better to spend everything on knots
+        while 1.25 * length < budget.free:
+            yield length, None
             length *= 2
-        yield budget.knotted, _KNOTS
+        yield budget.free, None
+    if budget.knotted:
+        length = max(length, 2 * budget.free, 2 * budget.knots)
+        while 1.5 * length < budget.knotted:
+            yield length, budget.knots
+            length *= 2
+        yield budget.knotted, budget.knots
 
 
 def _solve_growing(problems: Iterable[StateProblem]) -> Array:

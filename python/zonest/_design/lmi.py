@@ -118,7 +118,7 @@ def _design(
 def _compressed(noise: Array) -> Array:
     """Return a matrix with the same ``noise @ noise.T``, which is all that gamma depends on, and few columns."""
     noise = noise[:, noise.any(axis=0)]
-    return noise if noise.shape[1] <= len(noise) else np.linalg.qr(noise.T, mode="r").T
+    return noise if noise.shape[1] <= len(noise) else np.linalg.qr(noise.T).R.T
 
 
 def _solve(plant: _Plant, size: float) -> tuple[list[Array], float] | None:
@@ -129,7 +129,7 @@ def _solve(plant: _Plant, size: float) -> tuple[list[Array], float] | None:
         if solved is None:
             return None
         try:
-            gains = [np.linalg.solve(solved.P, R) for R in solved.R]
+            gains = [np.asarray(np.linalg.solve(solved.P, R), dtype=np.float64) for R in solved.R]
             if plant.cooperative:
                 gains = [_made_nonnegative(A, plant.C, L) for A, L in zip(plant.A, gains, strict=True)]
             gamma = _certified_gamma(plant, solved, gains)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from zonest._types import Array
 
-_ENTRIES = 3_000_000
+_ENTRIES = 1_600_000
 _NEGLIGIBLE = 1e-6
 
 

@@ -150,4 +150,4 @@ def _doubling_gain(A: Array, C: Array, noise: float) -> Array:
         power = power @ damping @ power
         if not np.abs(power).max(initial=0) > 1e-10:
             break
-    return np.linalg.solve(C @ P @ C.T + np.eye(len(C)), C @ P @ A.T).T
+    return A @ P @ C.T @ np.linalg.inv(C @ P @ C.T + np.eye(len(C)))
