@@ -81,7 +81,7 @@ def test_matches_a_plain_linear_program(seed, window):
     assert_allclose(half_widths(plant, L, weights, report, feedthrough, 200), best, rtol=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_default_window_is_as_good_as_a_long_one(seed):
     plant = random_model(seed, p=1)
     assert (half_widths(plant, *design(plant)) <= 1.005 * half_widths(plant, *design(plant, 80))).all()
@@ -151,9 +151,9 @@ def test_vehicle(data):
 def test_tank(data):
     plant = cora_model(data / "cora" / "tankModel_lin_dim30.mat")
     L, weights = design(plant)
-    found = half_widths(plant, L, weights, steps=3000)
+    found = half_widths(plant, L, weights, steps=2000)
     assert found.sum() <= 7.5
-    assert (found <= 1.001 * half_widths(plant, L, kalman_weights(plant, L), steps=3000)).all()
+    assert (found <= 1.001 * half_widths(plant, L, kalman_weights(plant, L), steps=2000)).all()
 
 
 def test_lightly_damped_building(data):

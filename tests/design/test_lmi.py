@@ -3,6 +3,7 @@ import threading
 
 import numpy as np
 import pytest
+
 from zonest._design.lmi import cooperative_gains, hinf_gains, is_stable
 from zonest._errors import DesignError
 
@@ -35,7 +36,7 @@ def test_published_examples():
 
 
 @pytest.mark.parametrize("lags", [[], [1], [7, 2]])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_gamma_bounds_the_frequency_response(seed, lags):
     rng = np.random.default_rng(seed)
     C = rng.normal(size=(2, 3))

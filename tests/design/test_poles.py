@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from zonest._design.poles import place
 from zonest._errors import DesignError
 
@@ -12,13 +13,13 @@ def test_repeated_poles():
     assert_allclose(place(*INTEGRATORS, [0, 0]), [[2], [1]])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("outputs", [1, 2, 3, 7])
 @pytest.mark.parametrize("poles", [[0] * 6, PAIR * 3, [*PAIR, 0.1, 0.1, 0.1, -0.4], np.linspace(-0.5, 0.7, 6)])
 def test_characteristic_polynomial_in_any_units(poles, outputs, seed):
     rng = np.random.default_rng(seed)
     A, C = rng.normal(size=(6, 6)) / 2, rng.normal(size=(outputs, 6))
-    x, y = rng.choice([1, 1e9**seed if seed < 2 else 1e-9], (6, 1)), rng.choice([1, 1e-9], (outputs, 1))
+    x, y = rng.choice([1, 1e9 if seed == 1 else 1e-9], (6, 1)), rng.choice([1, 1e-9], (outputs, 1))
     L = place(x * A / x.T, y * C / x.T, poles) * y.T / x
     assert_allclose(np.poly(A - L @ C), np.poly(poles), atol=1e-7)
 

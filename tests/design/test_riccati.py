@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_discrete_are
+
 from zonest._design.riccati import ErrorModel, error_covariance, spectral_radius, steady_gain, undetectable_modes
 from zonest._errors import DesignError
 
