@@ -35,6 +35,21 @@ class Solution(NamedTuple):
     """If infeasible, row weights for which ``ray @ A @ x`` stays below the least value that the row bounds allow."""
 
 
+class Basis(NamedTuple):
+    """A code for each row and each column: 0 at its lower bound, 1 basic, 2 at its upper bound, 3 free and zero."""
+
+    rows: NDArray[np.int8]
+    columns: NDArray[np.int8]
+
+    def extended(self, rows: int, columns: int) -> Basis:
+        """Return the basis with that many more rows, all basic, and columns, all at their lower bounds."""
+        return Basis(np.pad(self.rows, (0, rows), constant_values=1), np.pad(self.columns, (0, columns)))
+
+    def last(self, rows: int, columns: int) -> Basis:
+        """Return the codes of that many final rows and columns."""
+        return Basis(self.rows[len(self.rows) - rows :], self.columns[len(self.columns) - columns :])
+
+
 class LinearProgram:
     """Minimise ``cost @ x`` subject to ``row_lower <= A @ x <= row_upper`` and ``lower <= x <= upper``.
 
@@ -99,6 +114,23 @@ class LinearProgram:
         self._note(
             self._highs.addCols(count, _filled(cost, count), _filled(lower, count), _filled(upper, count), *entries)
         )
+
+    def basis(self) -> Basis | None:
+        """Return the basis at which the last solve stopped, if there is one."""
+        found = self._highs.getBasis()
+        if not found.valid:
+            return None
+        return Basis(*(np.fromiter(map(int, codes), np.int8) for codes in (found.row_status, found.col_status)))
+
+    def set_basis(self, basis: Basis) -> None:
+        """Start the next solve from this basis. HiGHS repairs one that is singular or has the wrong count."""
+        import highspy
+
+        statuses = [highspy.HighsBasisStatus(code) for code in range(5)]
+        given = highspy.HighsBasis()
+        given.row_status, given.col_status = ([statuses[code] for code in codes.tolist()] for codes in basis)
+        given.alien = True
+        self._highs.setBasis(given)
 
     def forget_basis(self) -> None:
         """Make the next solve start afresh, which is quicker than a warm start from an unrelated optimum."""

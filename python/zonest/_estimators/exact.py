@@ -1,0 +1,63 @@
+"""The exact interval hull, by linear programming."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from zonest import _limits
+from zonest._arrays import as_count
+from zonest._design.filtering import budget, kalman_engine
+from zonest._design.plant import Plant
+from zonest._estimators.base import Engine, Estimator
+from zonest._exact.engine import ExactEngine
+from zonest._exact.equations import Model
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem
+
+
+class ExactEstimator(Estimator):
+    """The narrowest bounds that the plant, `x0` and y[0..k] allow on x[k], by two linear programs a state and step.
+
+    It serves every plant and log, and is the yardstick for the other estimators. It is far slower: with no window,
+    the time of a step grows with the log.
+
+    The solver is never trusted. A `ZonotopicKalmanFilter` runs beside it, so every variable z of the equations
+    ``M z = b`` has a box. For any multipliers m, ``c z = m b + (c - m M) z``, and the boxes bound the last term. That
+    is evaluated with outward rounding for the solver's duals (Neumaier and Shcherbina, 2004), and intersected with the
+    filter's bounds, so a solver's failure costs only tightness. A state that the filter leaves unbounded is so here.
+
+    Parameters
+    ----------
+    system : LinearSystem
+    x0 : Zonotope, or a list of them for x[0], x[-1], ...
+    window : int, optional
+        Use only that many earlier samples, starting from the bounds already found, so that a step's time and memory
+        stay flat. The default is the whole log. A program may have 200,000 variables (states, noise generators and
+        unknown inputs, over all its samples) and 5,000,000 coefficients.
+
+    Notes
+    -----
+    Step k alarms if y[k] cannot be explained together with the samples kept in the window, and only with a proof: the
+    same bound with c = 0, crossed bounds, or the filter's own alarm. A contradiction below about 1e-8 of the widths
+    may pass. The sample that alarmed is then left out, so one outlier gives one alarm, and true bounds.
+
+    At every third alarm the past is doubted instead, and the window starts afresh from the filter's bounds. So it does
+    from the third alarm in a row on, and whenever leaving the sample out does not help. The filter widens until it
+    explains the data, so the estimator recovers from a wrong `x0`.
+
+    `keep_sets` gives the boxes themselves.
+    """
+
+    __module__ = "zonest"
+    _decode: ClassVar[Callable[[bytes], Engine]] = staticmethod(ExactEngine.decode)
+
+    def __init__(self, system: LinearSystem, x0: Zonotope | Sequence[Zonotope], *, window: int | None = None) -> None:
+        plant = Plant(system)
+        plant.require_stackable()
+        window = None if window is None else as_count("window", window, limit=_limits.WINDOW)
+        kalman = kalman_engine(plant, x0, budget(plant.stacked_states))
+        model = Model.of(plant)
+        model.require_room(1 + (window or 0), "use a shorter window, or ZonotopicKalmanFilter")
+        engine = ExactEngine.start(model, window, kalman, plant.initial_set(x0))
+        super().__init__(system, engine, {"window": window})
