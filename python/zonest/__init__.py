@@ -4,6 +4,8 @@ from zonest._errors import DesignError
 from zonest._estimate import estimate
 from zonest._estimators.base import load
 from zonest._estimators.delay import DelayObserver
+from zonest._estimators.exact import ExactEstimator
+from zonest._estimators.finite_window import FiniteWindowEstimator
 from zonest._estimators.generalized import GeneralizedUIO
 from zonest._estimators.interval import IntervalObserver
 from zonest._estimators.kalman import ZonotopicKalmanFilter
@@ -11,6 +13,7 @@ from zonest._estimators.l1 import L1Filter
 from zonest._estimators.set_valued import SetValuedObserver
 from zonest._estimators.state_bounding import StateBoundingObserver
 from zonest._estimators.unknown_input import UnknownInputObserver
+from zonest._fit import fit_noise_bounds
 from zonest._many import run_many
 from zonest._reach import reach
 from zonest._results import Bounds
@@ -24,6 +27,8 @@ __all__ = [
     "Bounds",
     "DelayObserver",
     "DesignError",
+    "ExactEstimator",
+    "FiniteWindowEstimator",
     "GeneralizedUIO",
     "IntervalObserver",
     "L1Filter",
@@ -34,6 +39,7 @@ __all__ = [
     "Zonotope",
     "ZonotopicKalmanFilter",
     "estimate",
+    "fit_noise_bounds",
     "load",
     "reach",
     "run_many",

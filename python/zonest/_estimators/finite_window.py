@@ -1,0 +1,75 @@
+"""The finite-window estimator."""
+
+from __future__ import annotations
+
+from zonest import _limits
+from zonest._arrays import as_choice, as_count
+from zonest._design.plant import Plant
+from zonest._design.window import Designer
+from zonest._design.window_engine import window_engine
+from zonest._design.window_equations import Windows
+from zonest._estimators.base import Estimator
+from zonest._progress import tracker
+from zonest._sets import Zonotope
+from zonest._systems import LinearSystem
+
+
+class FiniteWindowEstimator(Estimator):
+    """A weighted sum of the last ``window + 1`` samples, which needs no initial set. Row k uses y[k-window..k].
+
+    This is the fixed-time estimator (5) of Wang, Dinh, Zhang, Raïssi and Shen, written forwards so that A may be
+    singular: ``T O = A^s`` cancels the state at the start of the window, where O is the observability matrix. A wrong
+    sample or a wrong `x0` is forgotten once the window has passed it. Gaps in y are refused.
+
+    Until the window has filled, each step uses the samples so far, and `x0` if there is one. Without `x0`, a state that
+    they do not determine yet has infinite bounds. An alarm means that y[k] contradicts this estimate or the one before.
+
+    `design` holds `window`, `criterion` and `T`, of shape (states, (window + 1) outputs), with y[k]'s block first. A
+    state keeps a shorter window's row of T, padded with zeros, where that is as tight or the long one is lost in
+    rounding, as it is once an unstable plant's A^s is huge.
+
+    Parameters
+    ----------
+    system : LinearSystem
+    x0 : Zonotope, optional
+    window : int, optional
+        The paper's s. The default is the shortest that works, doubled for as long as that narrows the bounds by 1%.
+    criterion : {"l1", "frobenius", "pinv"}
+        Which T to take: that of least half-widths, by the linear programs (16); that of least F-radius, as in Wang et
+        al. (2020); or A^s times the pseudo-inverse of O, as in Meslem and Ramdani.
+    progress : bool
+        Show a progress bar during the design.
+
+    Raises
+    ------
+    DesignError
+        If the plant varies in time, has delays or an unknown input, or ``T O = A^s`` has no solution: the window is too
+        short, or a mode that no sensor sees does not vanish in finite time.
+    """
+
+    __module__ = "zonest"
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        x0: Zonotope | None = None,
+        *,
+        window: int | None = None,
+        criterion: str = "l1",
+        progress: bool = False,
+    ) -> None:
+        plant = Plant(system)
+        plant.require_constant("FiniteWindowEstimator")
+        plant.require_no_unknown_input("FiniteWindowEstimator")
+        plant.require_no_delay("FiniteWindowEstimator")
+        initial = None if x0 is None else plant.initial_set(x0)
+        window = None if window is None else as_count("window", window, limit=_limits.WINDOW)
+        criterion = as_choice("criterion", criterion, ("l1", "frobenius", "pinv"))
+        track = tracker(progress, "FiniteWindowEstimator design")
+
+        windows = Windows(plant)
+        estimates = Designer(windows, initial, criterion).estimates(window, track)
+        blocks = estimates[-1].padded(len(estimates) * windows.block).mid.reshape(plant.states, -1, windows.block)
+        T = blocks[:, :, : plant.outputs].reshape(plant.states, -1)
+        design = {"window": len(estimates) - 1, "criterion": criterion, "T": T}
+        super().__init__(system, window_engine(windows, estimates, initial), design)
