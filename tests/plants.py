@@ -1,6 +1,9 @@
 """The plants of the papers and of the outside data, and seeded random ones."""
 
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 import zonest as zs
 
@@ -66,6 +69,12 @@ def delay_example(number):
     return zs.LinearSystem(A0, [0.1, 0.2], [1, 0], E=[-0.2, 0.1], F=0.1, W=0.1, V=0.01, delays={1: A1})
 
 
+def window_example():
+    """The example of Wang, Dinh, Zhang, Raïssi and Shen."""
+    A, C = [[2.548, -2.5165, 0.9484], [1, 0, 0], [0, 1, 0]], [[1, 0, 2], [0, 1, 0]]
+    return zs.LinearSystem(A, [0, 0, 1], C, E=np.diag([1, 1, 0.1]), F=0.8 * np.eye(2))
+
+
 def double_integrator():
     return zs.LinearSystem([[1, 0.1], [0, 1]], C=[1, 0], E=[0.005, 0.1], F=1)
 
@@ -78,6 +87,14 @@ def heater(dt, w):
     B = np.array([[0.607, 0, 1], [0, 0.293, 1], [0, 0, 0], [0, 0, 0]]) / 192
     model = StateSpace(A, B, np.eye(4)[2:], np.zeros((2, 3)))
     return zs.LinearSystem.from_statespace(model, dt=dt, E=np.eye(4, 2) / 192, W=w, V=0.5)
+
+
+def outside_data():
+    """Return the folder of outside logs and models, which is not part of the project, or skip."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the outside data (../shared/data) is not here")
+    return folder
 
 
 TCLAB_PERIODS = {"2nd_order": 3, "Energy_balance": 1, "Hybrid": 3}
@@ -98,3 +115,16 @@ def cora(data, name):
     x0, W, V = (zs.Zonotope(file[f"{part}_c"], file[f"{part}_G"]) for part in ("R0", "W", "V"))
     plant = zs.LinearSystem(file["A"], file["B"], file["C"], W=W, V=V)
     return plant, x0, np.array(file["y"], dtype=float), file["u"], file.get("x")
+
+
+def slicot(data, name):
+    """Return a SLICOT plant at its usual step, with its input as the disturbance and a little sensor noise, and x0."""
+    from scipy.io import loadmat
+    from scipy.signal import StateSpace
+
+    file = loadmat(data / "slicot" / f"{name}.mat")
+    A, B, C = (matrix.toarray() if hasattr(matrix, "toarray") else matrix for matrix in map(file.get, "ABC"))
+    dt, center, half_width = {"building": (0.005, 0.5, 0.3), "heat": (0.01, 0, 0.5)}[name]
+    model = StateSpace(A, np.zeros((len(A), 0)), C.astype(float), np.zeros((len(C), 0)))
+    plant = zs.LinearSystem.from_statespace(model, dt=dt, E=B, W=box(half_width, 1, center), V=1e-4)
+    return plant, box(1e-3, len(A))
