@@ -82,8 +82,7 @@ class Model(NamedTuple):
         knowns = rest.matrix({("y", 0): p, ("u", 0): plant.inputs, ONE: 1})
         inverses = [_left_inverse(matrix) for matrix in (H if H.ndim == 3 else [H])]
         inverse = Ball(np.array([ball.mid for ball in inverses]), np.array([ball.rad for ball in inverses]))
-        unknowns, knowns = (ball if ball.mid.ndim == 3 else ball[None] for ball in (unknowns, knowns))
-        return Model(unknowns, knowns, offsets.astype(np.int64), inverse, n, noises)
+        return Model(_timed(unknowns), _timed(knowns), offsets.astype(np.int64), inverse, n, noises)
 
     @property
     def width(self) -> int:
@@ -152,6 +151,11 @@ class Model(NamedTuple):
         return Equations(
             csr_array((mid, (rows, columns)), shape), csr_array((rad, (rows, columns)), shape), target, box
         )
+
+
+def _timed(ball: Ball) -> Ball:
+    """Add a time axis if there is none. The order in memory is that of a loaded copy, so that sums round alike."""
+    return Ball(*(np.array(part, order="C", ndmin=3) for part in (ball.mid, ball.rad)))
 
 
 def _ball_around(lower: Array, upper: Array) -> Ball:

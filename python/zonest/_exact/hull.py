@@ -16,8 +16,10 @@ TOLERANCES: dict[str, bool | int | float | str] = {
     "dual_feasibility_tolerance": 1e-10,
 }
 
-# The rows are scaled already, and after a change of cost the primal method, which HiGHS then picks, needs few pivots.
-_QUICK = {"simplex_strategy": 0, "simplex_scale_strategy": 0}
+QUICK: dict[str, bool | int | float | str] = {"simplex_scale_strategy": 0}
+"""The options to try first. A program is scaled already, and the solver's own scaling doubles the pivots."""
+
+_PRIMAL_WHEN_FEASIBLE = {"simplex_strategy": 0}  # the quicker method after a change of cost
 _NEGLIGIBLE = 1e-11  # a row with less slack is given as an equation, which spares the solver pivots
 _RELAXATION = 1e-8  # lets the solver find a solution where the set is all but one point
 
@@ -59,7 +61,7 @@ def hull(program: Program, columns: range, basis: Basis | None) -> Hull | None:
 
 def _solver(program: Program, *, relaxed: bool) -> LinearProgram:
     slack = np.where(program.slack > _NEGLIGIBLE, program.slack, 0) + (_RELAXATION if relaxed else 0)
-    options = TOLERANCES | ({} if relaxed else _QUICK)
+    options = TOLERANCES | ({} if relaxed else QUICK | _PRIMAL_WHEN_FEASIBLE)
     options |= {"simplex_iteration_limit": 1000 + 20 * sum(program.matrix.shape)}
     return LinearProgram(0, program.matrix, program.target - slack, program.target + slack, -1, 1, options=options)
 
