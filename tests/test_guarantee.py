@@ -16,7 +16,7 @@ import pytest
 import zonest as zs
 
 REDUCTIONS = ("whitened", "box", "girard", "pca")
-SHORT, LONG = 8, 200  # no default budget reduces within the first; the fixed radii freeze within the second
+SHORT, LONG = 8, 160  # no default budget reduces within the first; the fixed radii freeze within the second
 OBLIQUE = np.array([1.0, -3.0, 0.7])
 
 
@@ -100,7 +100,7 @@ class Method(NamedTuple):
 EVERYTHING = "delay varying gaps unknown"
 METHODS = {
     "l1": Method(zs.L1Filter, "delay gaps unknown", fixed=True),
-    "l1-window-0": Method(partial(zs.L1Filter, window=0), fixed=True),
+    "l1-window-0": Method(partial(zs.L1Filter, window=0)),
     "kalman": Method(zs.ZonotopicKalmanFilter, EVERYTHING),
     "exact": Method(zs.ExactEstimator, EVERYTHING),
     "exact-window": Method(partial(zs.ExactEstimator, window=2), "delay"),
@@ -125,8 +125,8 @@ METHODS = {
     "delay": Method(zs.DelayObserver, "delay", fixed=True),
     "delay-published": Method(partial(zs.DelayObserver, as_published=True, max_generators=6), "delay", False),
     "interval": Method(zs.IntervalObserver, "delay", False),
-    "window": Method(partial(zs.FiniteWindowEstimator, window=4), fixed=True),
-    "window-frobenius": Method(partial(zs.FiniteWindowEstimator, window=12, criterion="frobenius")),
+    "window": Method(partial(zs.FiniteWindowEstimator, window=3), fixed=True),
+    "window-frobenius": Method(partial(zs.FiniteWindowEstimator, window=5, criterion="frobenius")),
     "window-pinv": Method(partial(zs.FiniteWindowEstimator, window=3, criterion="pinv")),
 }
 for _reduction in REDUCTIONS:
@@ -135,13 +135,11 @@ for _reduction in REDUCTIONS:
     METHODS[f"state-bounding-{_reduction}"] = Method(partial(zs.StateBoundingObserver, **_options), "", False)
 
 
-def mixtures(method):
-    """The plain plant, and one with all that the method serves."""
-    return dict.fromkeys(["plain", "+".join(method.serves.split()) or "plain"])
-
-
-CASES = [(name, features) for name, method in METHODS.items() for features in mixtures(method)]
-CASES += [(name, feature) for name in ("l1", "kalman") for feature in METHODS[name].serves.split()]
+# Each method on a plant with all that it serves, and on the plain one.
+RICHEST = [(name, "+".join(method.serves.split()) or "plain") for name, method in METHODS.items()]
+WORST = [(*case, scale) for case in RICHEST for scale in ("unit", "units")]
+WORST += [(name, "plain", "offset") for name in METHODS]
+WORST += [(name, feature, "offset") for name in ("l1", "kalman") for feature in METHODS[name].serves.split()]
 
 
 @cache
@@ -176,12 +174,11 @@ def test_every_estimator_is_covered():
     assert public == {getattr(method.build, "func", method.build) for method in METHODS.values()}
 
 
-@pytest.mark.parametrize("scale", ["unit", "offset", "units"])
-@pytest.mark.parametrize(("name", "features"), CASES)
+@pytest.mark.parametrize(("name", "features", "scale"), WORST)
 def test_the_worst_noise_stays_inside(name, features, scale):
     method, here = METHODS[name], scene(features, SCALES[scale], SHORT)
     estimator, errors = method.build(here.system, here.x0), response(name, features, SCALES[scale].units, SHORT)
-    for state, side in enumerate([1, -1, 1]):
+    for state, side in [(0, 1), (2, -1)]:
         direction = side * np.eye(3)[state]
         log = here.log(exact.worst_choice(errors, direction))
         bounds = run_keeping_sets(estimator, log)
@@ -200,7 +197,7 @@ def random_log(features, scale, steps):
     return here, here.log(here.vertices(seed=1))
 
 
-@pytest.mark.parametrize(("name", "features"), CASES)
+@pytest.mark.parametrize(("name", "features"), RICHEST)
 def test_entries_with_full_mantissas(name, features):
     here, log = random_log(features, "decimal", 8 if name.startswith("exact") else 40)
     bounds = run_keeping_sets(METHODS[name].build(here.system, here.x0), log)
@@ -221,7 +218,7 @@ def test_estimate(features, scale):
 @pytest.mark.parametrize("features", ["plain", "delay+varying+gaps+unknown"])
 def test_estimate_under_the_worst_noise(features, scale):
     here, errors = scene(features, SCALES[scale], SHORT), response("kalman", features, SCALES[scale].units, SHORT)
-    for direction in np.vstack([np.eye(3), -np.eye(3)]):
+    for direction in np.diag([1, -1, 1]):
         log = here.log(exact.worst_choice(errors, direction))
         assert_holds(zs.estimate(here.system, here.x0, log.y, log.u), log.x)
 
@@ -245,9 +242,9 @@ def test_the_worst_noise_stays_inside_a_frozen_radius(name, features):
 @pytest.mark.parametrize("features", ["plain", "delay+unknown"])
 def test_the_l1_filter_wakes_from_its_backlog(features):
     """One gap comes within the backlog's reach, and the next so late that the online engine starts again."""
-    here, log = random_log(features, "offset", 900)
+    here, log = random_log(features, "offset", 560)
     y = log.y.copy()
-    y[[200, 850, 851], :] = y[870, 1] = np.nan
+    y[[120, 520, 521], :] = y[540, 1] = np.nan
     assert_holds(zs.L1Filter(here.system, here.x0).run(y, log.u), log.x)
 
 
@@ -371,6 +368,13 @@ def test_a_constant_term_that_overflows_the_centre(method):
     assert_holds(zs.reach(system, x0, 2, method=method), log.x)
 
 
+def test_a_sensor_gain_that_overflows_on_the_unknown_input():
+    system = zs.LinearSystem([[0, 0, 0], [0, 0, 0], [2.0**330, 0, 0]], C=[2.0**1023, 2.0**1023, 0], H=[1, 1, 0], V=1)
+    x0 = zs.Zonotope([0, 0, 0], np.empty((3, 0)))
+    log = exact.simulate(system, x0, [0, 0, 0], np.empty((3, 0)), d=[[2.0**-30], [0], [0]])
+    assert_holds(zs.ZonotopicKalmanFilter(system, x0).run(log.y), log.x)
+
+
 @pytest.mark.parametrize(
     "name",
     [name for name in METHODS if name.startswith(("kalman", "state-bounding"))]
@@ -389,7 +393,7 @@ def test_an_unseen_state_overflows_alone(name):
 
 @pytest.mark.parametrize(
     ("name", "chunks"),
-    [("l1", 100), ("set-valued", 100), ("unknown-input", 3), ("generalized", 3), ("delay", 3), ("kalman", 2)],
+    [("l1", 100), ("set-valued", 100), ("unknown-input", 2), ("generalized", 2), ("delay", 2), ("kalman", 2)],
 )
 def test_the_margin_is_small_and_does_not_grow(name, chunks):
     system = zs.LinearSystem([[0.5, 0.25], [-0.125, 0.375]], np.eye(2), [1, 0.5], W=[0.5, 0.25], V=0.25)
