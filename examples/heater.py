@@ -24,7 +24,14 @@ ROOM = 23.0  # °C
 DISTURBANCE = 12.0  # °C, on each heater's surroundings; it also has to cover the errors of the model
 SENSOR_NOISE = 0.5  # °C
 X0 = zs.Zonotope.from_bounds([15] * 4, [30] * 4)
-COLUMNS = ("Time", "Heater 1", "Heater 2", "Temperature 1", "Temperature 2")
+# Each column that is read, with the ways in which a header may write its unit.
+COLUMNS = {
+    "Time": ("s", "sec", "seconds"),
+    "Heater 1": ("%",),
+    "Heater 2": ("%",),
+    "Temperature 1": ("degC", "c"),
+    "Temperature 2": ("degC", "c"),
+}
 
 
 class Log(NamedTuple):
@@ -64,23 +71,22 @@ def simulated_log() -> Log:
 
 
 def read_log(path: Path) -> Log:
-    """Read a comma-separated log. An empty temperature is a gap, and the period is the usual interval."""
+    """Read a CSV log. An empty temperature is a gap, and the period is the usual interval."""
     data = path.read_bytes()
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    reader = csv.reader(data.decode(encoding, errors="replace").splitlines(), skipinitialspace=True)
-    rows = {reader.line_num: row for row in reader if "".join(row).strip()}
+    text = data.decode(encoding, errors="replace")
+    reader = csv.reader(text.splitlines(), delimiter=max(",;\t", key=text.count), skipinitialspace=True)
+    rows = {line: row for line, row in enumerate(reader, 1) if "".join(row).strip()}
     if len(rows) < 3:
         raise ValueError("a log needs a header and at least two samples")
     header = rows.pop(min(rows))
-    names = [" ".join(re.sub(r"[(\[].*", "", name).split()).capitalize() for name in header]  # less any unit
-    if any(names.count(name) != 1 for name in COLUMNS):
-        raise ValueError(f"the first line must name each of these columns once, between commas: {', '.join(COLUMNS)}")
+    places = find_columns(header)
 
     table = []
     for line, row in rows.items():
         if len(row) != len(header):
             raise ValueError(f"line {line} has {len(row)} fields, but the header has {len(header)}")
-        table.append([read_number(row[names.index(name)], name, line) for name in COLUMNS])
+        table.append([read_number(row[place], name, line) for name, place in places.items()])
     time, power, y = np.hsplit(np.array(table), [1, 3])
 
     intervals = np.diff(time.ravel())
@@ -92,6 +98,19 @@ def read_log(path: Path) -> Log:
             "usual; samples must be evenly spaced and in order"
         )
     return Log(dt, y, inputs(power))
+
+
+def find_columns(header: list[str]) -> dict[str, int]:
+    """Return the place of each column. A unit in brackets is optional, but must be the right one."""
+    parts = [re.split(r"[(\[]", title) for title in header]
+    names = [" ".join(part[0].split()).capitalize() for part in parts]
+    if any(names.count(name) != 1 for name in COLUMNS):
+        raise ValueError(f"the first line must name each of these columns once: {', '.join(COLUMNS)}")
+    for name, part, title in zip(names, parts, header, strict=True):
+        unit = re.sub(r"[^a-z%]", "", "".join(part[1:]).lower())
+        if name in COLUMNS and unit and unit not in map(str.lower, COLUMNS[name]):
+            raise ValueError(f"{name} must be in {COLUMNS[name][0]}, but the header has {title!r}")
+    return {name: names.index(name) for name in COLUMNS}
 
 
 def read_number(text: str, column: str, line: int) -> float:
@@ -127,6 +146,8 @@ def main() -> None:
     bounds = zs.estimate(heater_plant(log.dt), X0, log.y, log.u)
 
     print(f"{len(log.y)} samples, {log.dt:g} s apart, {bounds.alarm.sum()} alarms")
+    if missing := np.isnan(log.y).sum():
+        print(f"{missing} of {log.y.size} readings are missing, and count as gaps")
     print(f"{'time [s]':>8}  {'TH1 [°C]':^16}  {'TH2 [°C]':^16}".rstrip())
     for k in np.unique(np.linspace(0, len(log.y) - 1, 6, dtype=int)):
         ranges = (f"[{bounds.lower[k, i]:6.2f}, {bounds.upper[k, i]:6.2f}]" for i in (0, 1))
