@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 
 class DesignError(ValueError):
     """No such estimator exists for this plant. The message names the condition that fails."""
@@ -12,8 +14,14 @@ class DesignError(ValueError):
 
 @contextmanager
 def or_else(way_out: str, context: str = "") -> Iterator[None]:
-    """Add to a DesignError, which names a condition, the method that would work instead."""
+    """Add to a DesignError, which names a condition, the method that would work instead.
+
+    A design that breaks down in floating point counts as one that does not exist.
+    """
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise DesignError(f"the design breaks down in floating point; rescale the plant, or {way_out}") from None
     except DesignError as error:
         raise DesignError(f"{context}{error}; {way_out}") from None

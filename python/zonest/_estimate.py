@@ -13,7 +13,7 @@ from zonest._design.filtering import budget, kalman_engine
 from zonest._design.modes import require_detectable
 from zonest._design.plant import Plant
 from zonest._design.predictor import predictor_model
-from zonest._errors import DesignError
+from zonest._errors import DesignError, or_else
 from zonest._estimators.base import Estimator
 from zonest._estimators.l1 import L1Filter
 from zonest._logs import read_log
@@ -82,7 +82,9 @@ def _choose(plant: Plant, x0: Zonotope | Sequence[Zonotope], progress: bool) -> 
 
 def _warn_if_unbounded(plant: Plant) -> None:
     try:
-        model, _ = predictor_model(plant, decoupling(plant.system.C, plant.system.H))
-        require_detectable(model.A, model.C)
+        cancelling = decoupling(plant.system.C, plant.system.H)
+        with or_else("add a sensor"):
+            model, _ = predictor_model(plant, cancelling)
+            require_detectable(model.A, model.C)
     except DesignError as error:
         warnings.warn(f"the bounds on some states may grow or be infinite, because {error}", stacklevel=4)

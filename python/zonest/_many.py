@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from zonest._estimators.base import Estimator
 from zonest._logs import Log, read_log
 from zonest._progress import counter
@@ -77,6 +79,7 @@ def _read(estimator: Estimator, position: int, pair: Any) -> Log:
 
 def _run(estimator: Estimator, position: int, y: Any, u: Any, index: Any) -> Bounds:
     try:
-        return estimator._fresh()._run(y, u, index)
+        # An array that has crossed a socket may sit at any address.
+        return estimator._fresh()._run(np.require(y, requirements="CA"), np.require(u, requirements="CA"), index)
     except ValueError as error:
         raise ValueError(f"log {position}: {error}") from None

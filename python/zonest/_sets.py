@@ -73,6 +73,8 @@ class Zonotope:
     @classmethod
     def _trusted(cls, center: Array, generators: Array) -> Zonotope:
         """Adopt C-contiguous float64 arrays unchecked. An infinite entry of `generators` marks an unbounded state."""
+        # An unpickled array may sit at any address, which the extension cannot read.
+        center, generators = (array if array.flags.aligned else array.copy() for array in (center, generators))
         center.setflags(write=False)
         generators.setflags(write=False)
         zonotope = object.__new__(cls)

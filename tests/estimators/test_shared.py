@@ -3,6 +3,7 @@
 import copy
 import pickle
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -94,7 +95,7 @@ def test_the_state_is_inside_however_the_log_is_split(name, features, seed):
 
     estimator.reset()
     cuts = [0, *np.sort(np.random.default_rng(seed).integers(STEPS, size=8)), STEPS]
-    for part, (start, end) in enumerate(zip(cuts, cuts[1:], strict=False)):
+    for part, (start, end) in enumerate(pairwise(cuts)):
         if part % 2:
             rows = [estimator.step(y[k], u[k]) for k in range(start, end)]
             lower, upper = (np.reshape([getattr(row, side) for row in rows], (-1, 3)) for side in ("lower", "upper"))

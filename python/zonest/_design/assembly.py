@@ -11,6 +11,7 @@ from zonest import _core, _limits
 from zonest._ball import Ball
 from zonest._design.expression import ONE, Expression, Key, is_noise, widths
 from zonest._design.riccati import ErrorModel
+from zonest._errors import DesignError
 from zonest._sets import Zonotope
 from zonest._systems import Sizes
 from zonest._types import Array
@@ -136,5 +137,5 @@ def _timed(matrix: Array) -> Array:
 
 def _finite(ball: Ball) -> tuple[Array, Array]:
     if not (np.isfinite(ball.mid).all() and np.isfinite(ball.rad).all()):
-        raise ValueError("a product of the plant's matrices, noise bounds and gains overflows; rescale the plant")
+        raise DesignError("a product of the plant's matrices, noise bounds and gains overflows; rescale the plant")
     return ball.mid, ball.rad

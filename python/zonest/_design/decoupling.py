@@ -23,6 +23,7 @@ class Decoupling(NamedTuple):
     """Rows that span the left null space of ``C H``."""
 
 
+@np.errstate(all="ignore")
 def decoupling(C: Array, H: Array) -> Decoupling:
     """Return the decoupling gain of Chen and Patton.
 

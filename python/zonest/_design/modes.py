@@ -43,6 +43,7 @@ def balance(A: Array, C: Array, weak: float = 1e-4) -> Balanced:
     """Choose units in which no coupling is large, and none on a state's best path to a sensor is below `weak`."""
     from scipy.linalg.lapack import dgebal
 
+    _require_finite(A, C)
     states = 1 / dgebal(np.abs(A) + np.eye(len(A)), scale=1, permute=0)[3]
     couplings = np.abs(A * states[:, None] / states)
     sensed = np.abs(C / states)
@@ -51,7 +52,9 @@ def balance(A: Array, C: Array, weak: float = 1e-4) -> Balanced:
     seen = visibility > 0
     states = states * _power_of_two(np.maximum(visibility, 1e-100) * seen)
     outputs = 1 / _power_of_two(np.abs(C / states).max(axis=1))
-    return Balanced(A * states[:, None] / states, C * outputs[:, None] / states, states, outputs, seen)
+    pair = Balanced(A * states[:, None] / states, C * outputs[:, None] / states, states, outputs, seen)
+    _require_finite(pair.A, pair.C)
+    return pair
 
 
 def slow_part(pair: Balanced) -> tuple[Array, Array]:
@@ -92,6 +95,11 @@ def format_modes(modes: list[complex]) -> str:
     """Return the first few eigenvalues as text for a message."""
     names = [f"{mode:.6g}" if abs(mode.imag) > 1e-7 * abs(mode) else f"{mode.real:.6g}" for mode in modes[:6]]
     return ", ".join(names) + (f" and {len(modes) - 6} more" if len(modes) > 6 else "")
+
+
+def _require_finite(A: Array, C: Array) -> None:
+    if not (np.isfinite(A).all() and np.isfinite(C).all()):
+        raise np.linalg.LinAlgError("overflow")
 
 
 def _power_of_two(sizes: Array) -> Array:

@@ -68,15 +68,15 @@ class L1Filter(Estimator):
         online = kalman_engine(plant, x0, budget(plant.stacked_states))
 
         K, rest = cancelling = decoupling(system.C, system.H)
-        model, feedthrough = predictor_model(plant, cancelling)
         with or_else("use ZonotopicKalmanFilter", "with the unknown input cancelled, " if system.H.any() else ""):
+            model, feedthrough = predictor_model(plant, cancelling)
             gain = steady_gain(model)
-        report, delay = np.eye(n, plant.stacked_states), system._longest_delay
-        weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
-        L = gain @ rest
+            report, delay = np.eye(n, plant.stacked_states), system._longest_delay
+            weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
+            L = gain @ rest
+            taps = revisions(plant, L, np.eye(n) - K.mid @ system.C)
 
         prediction, residual = plant.next_state().delayed(1), plant.residual(plant.state)
-        taps = revisions(plant, L, np.eye(n) - K.mid @ system.C)
         signals = {
             "x": prediction + K @ plant.residual(prediction) + L[:n] @ residual.delayed(1) + _on_innovations(taps),
             "r": residual,

@@ -24,7 +24,8 @@ class UnknownInputObserver(Estimator):
 
     ``z[k+1] = N z[k] + G B u[k] + L y[k]`` and ``x[k] = z[k] + K y[k]``, where ``K = H (C H)^+`` cancels the unknown
     input, ``G = I - K C``, ``A1 = G A``, ``N = A1 - L1 C``, ``L2 = N K`` and ``L = L1 + L2``. `design` holds these, and
-    ``J = [G E, -L1 F, -K F]``. The log can have no gaps.
+    ``J = [G E, -L1 F, -K F]``. The log can have no gaps. With nothing to cancel K is zero, which leaves a
+    predictor.
 
     Parameters
     ----------

@@ -7,20 +7,28 @@ use serde::{Deserialize, Serialize};
 use crate::batch::{Batch, Sizes};
 use crate::zonotope::Zonotope;
 
+/// Up to this many rows are replayed in full, which gives exactly the bounds of an engine that never slept.
+const IN_FULL: usize = 1024;
+
 /// A queue of rows that drops the oldest when it is full.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Backlog {
     /// `y`, `u`, the lower bounds and the upper bounds.
     series: [VecDeque<f64>; 4],
     widths: [usize; 4],
-    capacity: usize,
+    /// The rows to replay when some have been dropped.
+    replayed: usize,
     /// Rows pushed and not popped, the dropped ones included.
     rows: usize,
 }
 
 impl Backlog {
-    pub fn new(Sizes { states, inputs, outputs }: Sizes, capacity: usize) -> Self {
-        Self { series: Default::default(), widths: [outputs, inputs, states, states], capacity, rows: 0 }
+    pub fn new(Sizes { states, inputs, outputs }: Sizes, replayed: usize) -> Self {
+        Self { series: Default::default(), widths: [outputs, inputs, states, states], replayed, rows: 0 }
+    }
+
+    fn capacity(&self) -> usize {
+        self.replayed.max(IN_FULL)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -28,10 +36,10 @@ impl Backlog {
     }
 
     pub fn push(&mut self, batch: &Batch<'_>) {
-        let new = [batch.y, batch.u, batch.lower, batch.upper];
+        let (new, capacity) = ([batch.y, batch.u, batch.lower, batch.upper], self.capacity());
         for ((series, width), new) in self.series.iter_mut().zip(self.widths).zip(new) {
             series.extend(new);
-            series.drain(..series.len().saturating_sub(self.capacity * width));
+            series.drain(..series.len().saturating_sub(capacity * width));
         }
         self.rows += batch.rows();
     }
@@ -45,10 +53,13 @@ impl Backlog {
     /// If rows were dropped, returns a box to start from: the states of `delay_line` rows, the newest first.
     /// That newest row is then the oldest in the queue.
     pub fn resume(&mut self, delay_line: usize) -> Option<Zonotope> {
-        if self.rows <= self.capacity {
+        if self.rows <= self.capacity() {
             return None;
         }
-        self.rows = self.capacity;
+        self.rows = self.replayed;
+        for (series, width) in self.series.iter_mut().zip(self.widths) {
+            series.drain(..series.len() - self.replayed * width);
+        }
         let [lower, upper] = [2, 3].map(|i| {
             let rows = (0..delay_line).rev().map(|row| row * self.widths[i]..(row + 1) * self.widths[i]);
             rows.flat_map(|row| self.series[i].range(row).copied()).collect::<Vec<f64>>()

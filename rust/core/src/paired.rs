@@ -88,7 +88,7 @@ impl Paired {
     }
 
     fn run_alone(&mut self, batch: &mut Batch<'_>) -> usize {
-        let may_retry = self.may_retry();
+        let (may_retry, states) = (self.may_retry(), batch.sizes.states);
         let fixed = self.fixed.as_mut().expect("the online engine sleeps only while the fixed one runs");
         let mut part = batch.part(0, fixed.stride());
         let clean = part.first_gap().unwrap_or(part.rows());
@@ -97,12 +97,12 @@ impl Paired {
             return 0;
         }
         let mut rows = fixed.advance(&mut part.part(0, clean));
-        let alarm = if may_retry && part.alarm[..rows].iter().fold(false, |a, b| a | b) {
-            part.alarm.iter().position(|alarm| *alarm)
-        } else {
-            None
-        };
-        if let Some(first) = alarm {
+        // A sample so large that the margin overflows raises no alarm here, but the online engine can judge it.
+        let overflowed = |row: usize| part.upper[row * states..][..states].contains(&f64::INFINITY);
+        let suspect =
+            may_retry && rows > 0 && (part.alarm[..rows].iter().fold(false, |a, b| a | b) || overflowed(rows - 1));
+        if let Some(first) = (0..rows).take_while(|_| suspect).find(|&row| part.alarm[row] || overflowed(row)) {
+            self.pending_alarm = part.alarm[first];
             part.alarm[first..rows].fill(false);
             if let Some(sets) = &mut part.sets {
                 sets.truncate(sets.len() - (rows - first));
@@ -110,17 +110,18 @@ impl Paired {
             rows = first;
         }
         self.backlog.push(&part.part(0, rows));
-        if alarm.is_some() {
-            self.pending_alarm = true;
+        if suspect {
+            self.retries += 1;
             self.wake();
         }
         rows
     }
 
     fn run_both(&mut self, row: &mut Batch<'_>) -> usize {
-        row.alarm[0] = std::mem::take(&mut self.pending_alarm);
+        let redone = std::mem::take(&mut self.pending_alarm);
+        row.alarm[0] = redone;
         self.online.observe(row);
-        if row.first_gap().is_some() || self.retry(row.alarm[0]) {
+        if row.first_gap().is_some() || redone || self.retry(row.alarm[0]) {
             self.fixed = None;
         } else if self.fixed.is_none() {
             self.fixed = self.online.posterior().map(|set| Fixed::new(self.network.clone(), set));
@@ -152,7 +153,7 @@ impl Paired {
         }
         if settled {
             // The online engine forgets a start in about the time that the fixed one just took.
-            self.backlog = Backlog::new(row.sizes, delay_line + (2 * (self.step - self.started)).max(256));
+            self.backlog = Backlog::new(row.sizes, delay_line + 2 * (self.step - self.started));
             self.awake = false;
         }
         1

@@ -60,7 +60,7 @@ pub fn reduce(mut generators: Rows, limit: usize, method: Method) -> Rows {
     if generators.columns() > limit {
         let mut sizes = vec![0.0; n];
         radii(generators.view(), &mut sizes);
-        Reducer::new(method).reduce(&mut generators, 0..n, limit - n, &sizes, &mut vec![0.0; n]);
+        Reducer::new(method).reduce(&mut generators, 0..n, limit - n, &mut sizes, &mut vec![0.0; n]);
     }
     generators
 }
@@ -73,11 +73,15 @@ impl Reducer {
 
     /// Keeps `keep` columns of `rows`, and replaces the others and the box `extra` with one column a row.
     ///
-    /// `sizes` are roughly the rows' absolute sums. `extra` is left zero, and other rows of `matrix` lose their meaning.
-    pub fn reduce(&mut self, matrix: &mut Rows, rows: Range<usize>, keep: usize, sizes: &[f64], extra: &mut [f64]) {
+    /// `sizes` bound the rows' absolute sums, before and after. `extra` is left zero, and other rows lose their meaning.
+    pub fn reduce(&mut self, matrix: &mut Rows, rows: Range<usize>, keep: usize, sizes: &mut [f64], extra: &mut [f64]) {
         let n = rows.len();
         let along_axes = matches!(self.method, Method::Box | Method::Girard);
-        if !along_axes {
+        if along_axes {
+            // Only `extra` and rounding change the hull, so it need not be measured again.
+            let terms = 2 * (matrix.columns() - keep) + 4;
+            sizes.iter_mut().zip(&*extra).for_each(|(size, extra)| *size = sum_bound(*size + extra, terms));
+        } else {
             matrix.append_box(rows.start, extra);
             extra.fill(0.0);
         }
@@ -103,7 +107,7 @@ impl Reducer {
             sides.extend((0..n).map(|i| sum(&mapped[i], 0.0)));
             basis.certify(sides, boxed, scores)
         });
-        for (i, row) in rows.enumerate() {
+        for (i, row) in rows.clone().enumerate() {
             let row = &mut matrix[row];
             moves.iter().for_each(|&(from, to)| row[to] = row[from]);
             match basis {
@@ -118,6 +122,9 @@ impl Reducer {
             }
         }
         matrix.resize(keep + n);
+        if !along_axes {
+            radii(matrix.slice(rows), sizes);
+        }
     }
 
     fn score(&mut self, generators: View<'_>, sizes: &[f64], size: f64) {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::ball::Ball;
 use crate::batch::Sizes;
 use crate::kernels::layer::{Layer, Run};
+use crate::kernels::recurrence::SMALL;
 use crate::rounding::EPSILON;
 use crate::rows::{LANES, Rows};
 
@@ -51,6 +52,8 @@ pub struct Network {
     /// One a group. Those before `recurrent` are in a feedback loop, and are evaluated a step at a time.
     pub(super) layers: Vec<Layer>,
     pub(super) recurrent: usize,
+    /// If the only feedback is a small state on its own last value, that matrix. The first layer then leaves it out.
+    pub(super) small_loop: Option<Rows>,
     /// Steps that the tape takes before it is rewound, and the numbers on it.
     pub(super) tape_steps: usize,
     pub(super) tape_length: usize,
@@ -83,6 +86,12 @@ impl Network {
             || groups.iter().enumerate().flat_map(|(index, group)| group.taps.iter().map(move |tap| (index, tap)));
         let depth = taps().map(|(_, tap)| tap.lag).chain(noise().map(|(lag, _)| *lag)).max().unwrap_or(0);
         let feedback = taps().filter(|(index, tap)| tap.source >= index + FIRST_GROUP);
+        let small_loop = match feedback.clone().collect::<Vec<_>>()[..] {
+            [(0, Tap { source: FIRST_GROUP, lag: 1, matrix })] if matrix.mid.nrows() <= SMALL => {
+                Some(Rows::from(&matrix.mid))
+            }
+            _ => None,
+        };
         let tape_steps = (4 * depth).max(256);
 
         let widths =
@@ -97,6 +106,11 @@ impl Network {
         tape_length += series.iter().map(|series| (depth + 1) * series.channels.len()).max().unwrap_or(0);
 
         let (sensitivity, constant_error) = rounding_errors(groups, &series);
+        let layers = groups.iter().enumerate().map(|(index, group)| {
+            let own = index + FIRST_GROUP;
+            let taps = group.taps.iter().filter(|tap| small_loop.is_none() || tap.source < own);
+            layer(&group.offset, taps, &series[own], &series)
+        });
         Self {
             sizes,
             report,
@@ -104,8 +118,9 @@ impl Network {
             depth,
             noise_columns: noise().map(|(_, matrix)| matrix.mid.ncols()).max().unwrap_or(0),
             equations: groups.iter().map(equation).collect(),
-            layers: groups.iter().zip(&series[FIRST_GROUP..]).map(|(group, own)| layer(group, own, &series)).collect(),
+            layers: layers.collect(),
             recurrent: feedback.map(|(_, tap)| tap.source + 1 - FIRST_GROUP).max().unwrap_or(0),
+            small_loop,
             series,
             tape_steps,
             tape_length,
@@ -140,16 +155,16 @@ fn equation(group: &Group) -> Equation {
 }
 
 /// Lays a group's taps out as runs on the tape, skipping the columns that are zero.
-fn layer(group: &Group, own: &Series, series: &[Series]) -> Layer {
+fn layer<'a>(offset: &Ball, taps: impl Iterator<Item = &'a Tap>, own: &Series, series: &[Series]) -> Layer {
     let mut columns = BTreeMap::new();
-    for Tap { source, lag, matrix } in &group.taps {
+    for Tap { source, lag, matrix } in taps {
         let Series { channels, start } = &series[*source];
         for (j, column) in matrix.mid.column_iter().enumerate().filter(|(_, column)| column.amax() > 0.0) {
             columns.insert((start - lag * channels.len() + j, channels.len()), column);
         }
     }
     let mut runs: Vec<Run> = Vec::new();
-    let mut weights = vec![Some(group.offset.mid.column(0))];
+    let mut weights = vec![Some(offset.mid.column(0))];
     for ((start, stride), column) in columns {
         match runs.last_mut() {
             // A few zero weights cost less than starting a new run. Series are further apart than this.
@@ -186,7 +201,9 @@ fn rounding_errors(groups: &[Group], series: &[Series]) -> (Rows, Vec<f64>) {
             // A channel's own size pays for flushing it, and for the roundings that turn it into bounds.
             row[channel] += 4.0;
             let constants = group.noise.iter().map(|(_, matrix)| matrix).chain([&group.offset]);
-            constant.push(constants.map(|matrix| matrix.unit_error(i, terms)).sum());
+            // Next to so large an offset a sum could overflow before `sensitivity` shows it.
+            let overflow = if group.offset.mid[i].abs() > f64::MAX / 2.0 { f64::INFINITY } else { 0.0 };
+            constant.push(overflow + constants.map(|matrix| matrix.unit_error(i, terms)).sum::<f64>());
         }
     }
     (sensitivity, constant)

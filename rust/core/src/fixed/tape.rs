@@ -4,6 +4,8 @@ use pulp::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::network::{FIRST_GROUP, Network};
+use crate::kernels::layer::Layer;
+use crate::kernels::recurrence::recur;
 use crate::kernels::series::copy_flushed;
 
 /// The recent values of every series.
@@ -46,14 +48,26 @@ impl Tape {
         let times = self.cursor..self.cursor + rows;
         self.cursor += rows;
         network.layers.iter().for_each(|layer| layer.check(self.values.len(), times.end));
-        let first = usize::from(at_start);
-        let (looped, swept) = network.layers[first..].split_at(network.recurrent.saturating_sub(first));
+        let (mut layers, mut recurrent) = (&network.layers[..], network.recurrent);
+        if at_start || network.small_loop.is_some() {
+            (layers, recurrent) = (&layers[1..], recurrent.saturating_sub(1));
+        }
+        if let (false, Some(matrix)) = (at_start, &network.small_loop) {
+            let Layer { target, .. } = network.layers[0];
+            // SAFETY: every layer has just been checked against this tape and these times.
+            unsafe { network.layers[0].sweep(simd, self.values.as_mut_ptr(), times.clone()) };
+            let first = target.start + times.start * target.stride - target.stride;
+            recur(matrix, &mut self.values[first..][..(rows + 1) * target.stride]);
+        }
+        let (looped, swept) = layers.split_at(recurrent);
         let tape = self.values.as_mut_ptr();
-        // SAFETY: every layer has just been checked against this tape and these times.
+        // SAFETY: as above.
         unsafe {
-            for t in times.clone() {
-                for layer in looped {
-                    layer.step(simd, tape, t);
+            if !looped.is_empty() {
+                for t in times.clone() {
+                    for layer in looped {
+                        layer.step(simd, tape, t);
+                    }
                 }
             }
             for layer in swept {

@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
 use super::model::Model;
-use crate::reduction::Reducer;
+use crate::reduction::{Method, Reducer};
 use crate::rounding::power_of_two;
 use crate::rows::Rows;
 
 /// Dust wraps like any box, so past this share of a row's size it is turned into generators, which do not.
 const DUSTY: f64 = power_of_two(-38);
 
-/// From this many states on a reduction costs far more than a step, so it makes room for several.
+/// From this many states on whitening costs far more than a step, so it makes room for several.
 const LARGE: usize = 40;
 
 /// Decides when to reduce.
@@ -39,7 +39,7 @@ impl Budget {
         }
         let keep = if counted > limit {
             self.spare = 0;
-            limit - n - if n >= LARGE { n.min((limit - n) / 8) } else { 0 }
+            limit - n - if n >= LARGE && model.reduction == Method::Whitened { n.min((limit - n) / 8) } else { 0 }
         } else if columns > limit + 3 * n {
             self.spare = limit + n - counted;
             limit
@@ -52,9 +52,9 @@ impl Budget {
             }
             return;
         };
-        let (sizes, dust) = (&joint.radius[state.clone()], &mut joint.dust[state.clone()]);
-        self.reducer.reduce(&mut joint.generators, state.clone(), keep, sizes, dust);
-        joint.measure(state.clone());
+        let (radii, dust) = (&mut joint.radius[state.clone()], &mut joint.dust[state.clone()]);
+        self.reducer.reduce(&mut joint.generators, state.clone(), keep, radii, dust);
+        joint.update_sizes(state.clone());
         joint.release_overflow(state);
     }
 
@@ -66,14 +66,15 @@ impl Budget {
             let rows = start..start + n;
             let mut block = joint.generators.slice(rows.clone()).nonzero_columns();
             if block.columns() > limit {
-                self.reducer.reduce(&mut block, 0..n, limit - n, &joint.radius[rows.clone()], &mut joint.dust[rows]);
+                let (radii, dust) = (&mut joint.radius[rows.clone()], &mut joint.dust[rows]);
+                self.reducer.reduce(&mut block, 0..n, limit - n, radii, dust);
             }
             let first = apart.columns();
             apart.resize(first + block.columns());
             (0..n).for_each(|i| apart[start + i][first..].copy_from_slice(&block[i]));
         }
         joint.generators = apart;
-        joint.measure(state.clone());
+        joint.update_sizes(state.clone());
         joint.release_overflow(state);
     }
 }

@@ -68,7 +68,17 @@ impl Joint {
     #[inline]
     pub fn measure(&mut self, rows: Range<usize>) {
         radii(self.generators.slice(rows.clone()), &mut self.radius[rows.clone()]);
-        rows.for_each(|i| self.size[i] = (self.center[i].abs() + self.radius[i]) * GROW);
+        self.update_sizes(rows);
+    }
+
+    /// Updates `size` for rows whose `radius` is up to date.
+    #[inline]
+    pub fn update_sizes(&mut self, rows: Range<usize>) {
+        let parts = self.center[rows.clone()].iter().zip(&self.radius[rows.clone()]);
+        self.size[rows]
+            .iter_mut()
+            .zip(parts)
+            .for_each(|(size, (center, radius))| *size = (center.abs() + radius) * GROW);
     }
 
     /// The half-width of a row just measured, with room for the rounding of `center ± half-width`.
@@ -115,21 +125,24 @@ impl Joint {
         (0..rows).for_each(|i| self.generators[i][first..].copy_from_slice(&stage.noise[i]));
 
         let present = |sample: &f64| if sample.is_nan() { 0.0 } else { flush(*sample) };
-        self.buffer.clear();
-        self.buffer.extend(self.center[state.clone()].iter().copied().chain(samples.iter().map(present)).chain([1.0]));
-        dots(stage.map.view(), &self.buffer, &mut self.center[..rows]);
-        self.buffer.clear();
-        self.buffer.extend_from_slice(&self.dust[state.clone()]);
-        self.buffer.extend(state.clone().map(|i| self.size[i] + self.dust[i]));
-        // The floor, times the relative error of a coefficient, pays for flushing the sample.
-        self.buffer.extend(samples.iter().map(|sample| present(sample).abs() + FLOOR).chain([1.0]));
-        dots(stage.error.view(), &self.buffer, &mut self.dust[..rows]);
+        let n = state.len();
+        self.buffer.resize(stage.map.columns() + stage.error.columns(), 0.0);
+        let (operands, sizes) = self.buffer.split_at_mut(stage.map.columns());
+        for (j, row) in state.clone().enumerate() {
+            (operands[j], sizes[j], sizes[n + j]) = (self.center[row], self.dust[row], self.size[row] + self.dust[row]);
+        }
+        for (j, sample) in samples.iter().map(present).chain([1.0]).enumerate() {
+            // The floor, times the relative error of a coefficient, pays for flushing the sample.
+            (operands[n + j], sizes[2 * n + j]) = (sample, sample.abs() + FLOOR);
+        }
+        dots(stage.map.view(), operands, &mut self.center[..rows]);
+        dots(stage.error.view(), sizes, &mut self.dust[..rows]);
         self.dust[..rows].iter_mut().for_each(|dust| *dust = *dust * GROW + FLOOR);
         self.map_unbounded(stage);
         self.measure(0..rows);
 
         for (j, _) in samples.iter().enumerate().filter(|(_, sample)| sample.is_nan()) {
-            let needing = (0..rows).filter(|&i| stage.error[i][2 * state.len() + j] != 0.0);
+            let needing = (0..rows).filter(|&i| stage.error[i][2 * n + j] != 0.0);
             needing.for_each(|i| self.dust[i] = f64::INFINITY);
         }
         let mut violated = false;
@@ -183,6 +196,7 @@ impl Joint {
             self.generators.copy_rows(from.clone(), to);
             self.center.copy_within(from.clone(), to);
             self.dust.copy_within(from.clone(), to);
+            self.radius.copy_within(from.clone(), to);
             self.unbounded.iter_mut().for_each(|direction| direction.copy_within(from.clone(), to));
         }
         self.center[state.clone()].iter_mut().for_each(|center| *center = flush(*center));

@@ -144,7 +144,12 @@ impl Online {
         if self.step.is_multiple_of(FLUSH_PERIOD) {
             flush_rows(joint.generators.slice_mut(state.clone()));
         }
-        joint.measure(state.clone());
+        // With no checks, no row has changed since it was measured.
+        if self.strikes.is_empty() {
+            joint.update_sizes(state.clone());
+        } else {
+            joint.measure(state.clone());
+        }
         joint.release_overflow(state);
         joint.admit_unbounded(&self.model.stage(self.step).unknown);
         self.budget.enforce(&self.model, joint);

@@ -21,14 +21,14 @@ impl Joint {
         let entries = |values: &[f64]| DVector::from_fn(checks.len(), |i, _| values[checks[i]]);
         let (seen, noise) = (part(0, columns), part(columns, self.generators.columns() - columns));
         let slack = entries(&self.dust) + entries(&self.size) * ((checks.len() + 2) as f64 * EPSILON);
-        let Some(projection) = projection(&seen, &noise, &slack) else { return true };
+        let Some((projection, rank)) = projection(&seen, &noise, &slack) else { return true };
 
         let basis = &projection * &seen;
         let lift = 1.0 + (self.generators.columns() + 4) as f64 * EPSILON;
         let prior = basis.abs().column_sum() * lift;
         let middle = -(&projection * entries(&self.center));
-        let spread =
-            (&projection * &noise).abs().column_sum() * lift + (projection.abs() * slack * GROW).add_scalar(FLOOR);
+        let rounding = (projection.abs() * slack * GROW).add_scalar(FLOOR);
+        let spread = (&projection * &noise).abs().column_sum() * lift + rounding;
         if !(prior.sum() + middle.sum() + spread.sum()).is_finite() {
             return true;
         }
@@ -37,13 +37,14 @@ impl Joint {
         if lower.iter().zip(&upper).any(|(low, high)| low > high) {
             return false;
         }
-        let (center, half) = ((&lower + &upper) / 2.0, (&upper - &lower) / 2.0);
+        let (center, half) = ((&lower + &upper).rows(0, rank) / 2.0, (&upper - &lower).rows(0, rank) / 2.0);
+        let (basis, prior) = (basis.rows(0, rank), prior.rows(0, rank));
 
         let first = self.generators.columns();
         self.generators.resize(first + half.len());
         for row in (0..self.checks.start).chain(self.state()) {
             let mut own = DVector::from_column_slice(&self.generators[row][..columns]);
-            let along = &basis * &own;
+            let along = basis * &own;
             own -= basis.tr_mul(&along);
             self.generators[row][..columns].copy_from_slice(own.as_slice());
             self.generators[row][first..].copy_from_slice(along.component_mul(&half).as_slice());
@@ -55,10 +56,12 @@ impl Joint {
     }
 }
 
-/// Returns `S^-1 U' F^-1` of equation (33), from the decomposition `F^-1 M = U S V'`.
+/// Returns `S^-1 U' F^-1` of equation (33), from the decomposition `F^-1 M = U S V'`, and its number of rows.
+///
+/// Below those come rows for what the state cannot explain, which can only show that the sensors disagree.
 ///
 /// Every square root of `F F'` gives the same result, so `F` need not be square. `slack` keeps it invertible.
-fn projection(seen: &DMatrix<f64>, noise: &DMatrix<f64>, slack: &DVector<f64>) -> Option<DMatrix<f64>> {
+fn projection(seen: &DMatrix<f64>, noise: &DMatrix<f64>, slack: &DVector<f64>) -> Option<(DMatrix<f64>, usize)> {
     if seen.is_empty() {
         return None;
     }
@@ -74,6 +77,10 @@ fn projection(seen: &DMatrix<f64>, noise: &DMatrix<f64>, slack: &DVector<f64>) -
     }
     let svd = whitened.try_svd(true, false, EPSILON, 100 * slack.len())?;
     let rank = svd.singular_values.iter().filter(|value| **value > RANK * svd.singular_values[0]).count();
-    let inverse = svd.u?.columns(0, rank).transpose().map_with_location(|i, _, entry| entry / svd.singular_values[i]);
-    Some(inverse * whitening)
+    let range = svd.u?.columns(0, rank).into_owned();
+    let along = range.tr_mul(&whitening);
+    let rest = whitening - range * &along;
+    let entry = |i: usize, j| if i < rank { along[(i, j)] / svd.singular_values[i] } else { rest[(i - rank, j)] };
+    let rows = if rank < slack.len() { rank + slack.len() } else { rank };
+    Some((DMatrix::from_fn(rows, slack.len(), entry), rank))
 }

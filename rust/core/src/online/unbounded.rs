@@ -78,7 +78,8 @@ impl Joint {
     pub(super) fn eliminate_unbounded(&mut self) {
         for index in (0..self.unbounded.len()).rev() {
             let entries = &self.unbounded[index].0;
-            let sees = |&row: &usize| self.usable[row] && entries[row].1 < TRUSTED * entries[row].0.abs();
+            let trusted = |(mid, rad): (f64, f64)| mid.is_finite() && rad < TRUSTED * mid.abs();
+            let sees = |&row: &usize| self.usable[row] && trusted(entries[row]);
             let merit = |row: &usize| entries[*row].0.abs() / (self.size[*row] + self.dust[*row]);
             if let Some(check) = self.checks.clone().filter(sees).max_by(|a, b| merit(a).total_cmp(&merit(b))) {
                 let direction = self.unbounded.remove(index);

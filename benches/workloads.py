@@ -1,0 +1,33 @@
+"""Random stable plants, and logs from them."""
+
+from functools import cache
+
+import numpy as np
+
+import zonest as zs
+
+OUTPUTS = {3: 2, 12: 4, 48: 8, 200: 20}
+LONG_LOG = {3: 1_000_000, 12: 1_000_000, 48: 200_000, 200: 50_000}
+GENERATORS_A_STATE = 10
+
+
+@cache
+def plant(n):
+    """Return a plant with spectral radius 0.9, one input and box noise, and its initial set."""
+    rng = np.random.default_rng(n)
+    A = rng.normal(size=(n, n))
+    A *= 0.9 / np.abs(np.linalg.eigvals(A)).max()
+    system = zs.LinearSystem(A, rng.normal(size=(n, 1)), rng.normal(size=(OUTPUTS[n], n)), W=0.01, V=0.1)
+    return system, zs.Zonotope(np.zeros(n), np.eye(n))
+
+
+def simulated(system, steps):
+    """Return y, u and the true state."""
+    u = np.random.default_rng(0).normal(size=(steps, 1))
+    run = zs.simulate(system, np.zeros(len(system.A)), steps, u, seed=0)
+    return run.y, u, run.x
+
+
+@cache
+def log(n):
+    return simulated(plant(n)[0], LONG_LOG[n])
