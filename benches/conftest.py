@@ -1,4 +1,7 @@
-"""Times each side with pytest-benchmark on one thread, and prints the ratios of this run at the end."""
+"""Times each side on one thread, and prints the ratios of this run at the end."""
+
+import math
+import time
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -19,16 +22,33 @@ TIMES, NOTES = {}, []
 
 
 @pytest.fixture
-def measure(benchmark):
-    """Return the function that times `work`, records its best time a step, and returns its result."""
+def compare(benchmark):
+    """Return the function that times some sides, records each one's best time a step, and returns their results.
 
-    def run(name, size, steps, work, setup=None, rounds=7):
-        benchmark.group, benchmark.name = str(size), name
+    pytest-benchmark times the first side. The others run between its rounds, so a slow spell of the machine hits all.
+    """
+
+    def run(size, sides, rounds=9):
+        (name, first), *others = sides.items()
+        results = {}
+
+        def record(name, seconds):
+            TIMES[name, size] = min(TIMES.get((name, size), math.inf), 1e6 * seconds / sides[name].steps)
+
+        def between():
+            for other, side in others:
+                results.pop(other, None)
+                side.setup()
+                start = time.perf_counter()
+                results[other] = side.work()
+                record(other, time.perf_counter() - start)
+            first.setup()
+
         with threadpool_limits(1):
-            result = benchmark.pedantic(work, setup=setup, rounds=rounds)
+            results[name] = benchmark.pedantic(first.work, setup=between, rounds=rounds)
         if benchmark.stats:
-            TIMES[name, size] = 1e6 * benchmark.stats["min"] / steps
-        return result
+            record(name, benchmark.stats["min"])
+        return results
 
     return run
 
@@ -43,7 +63,7 @@ def pytest_terminal_summary(terminalreporter):
     write = terminalreporter.write_line
     terminalreporter.section("microseconds a step, or a design, by number of states or case")
     for name in dict.fromkeys(name for name, _ in TIMES):
-        write(f"{name:38}" + "  ".join(f"{size}: {time:<9.4g}" for (of, size), time in TIMES.items() if of == name))
+        write(f"{name:42}" + "  ".join(f"{size}: {best:<9.4g}" for (of, size), best in TIMES.items() if of == name))
     terminalreporter.section("times faster (target), at " + " / ".join(map(str, OUTPUTS)) + " states")
     for ours, peers, targets in RATIOS:
         cells = []

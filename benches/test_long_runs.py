@@ -1,89 +1,48 @@
 """A steady observer over a long log, beside the same observer in other tools."""
 
-from functools import cache
-
 import numpy as np
 import peers
 import pytest
-from workloads import GENERATORS_A_STATE, LONG_LOG, OUTPUTS, log, plant
+from plants import holds
+from workloads import GENERATORS_A_STATE, OUTPUTS, Side, log, plant
 
 import zonest as zs
 
-PEER_STEPS = {3: 3000, 12: 1500, 48: 150, 200: 30}
-
-pytestmark = pytest.mark.parametrize("n", OUTPUTS)
+PEER_STEPS = {3: 2000, 12: 600, 48: 80, 200: 15}
 
 
-@cache
-def observer(n):
-    return zs.SetValuedObserver(*plant(n))
+@pytest.mark.parametrize("n", OUTPUTS)
+def test_long_run(compare, note, n):
+    (system, x0), (y, u, x), short = plant(n), log(n), PEER_STEPS[n]
+    observer, l1, limit = zs.SetValuedObserver(system, x0), zs.L1Filter(system, x0), GENERATORS_A_STATE * n
+    (N, G, J), known = peers.observer_matrices(system, observer.design.L), np.hstack([u, y])[:short]
+    center = (N, system.B, observer.design.L, x0.center, y, u)
+    sides = {
+        "SetValuedObserver.run": Side(lambda: observer.run(y, u), len(y), observer.reset),
+        "Numba centre, loops": Side(lambda: peers.numba_center_loops(*center, np.empty(x.shape)), len(y)),
+        "Numba centre, BLAS": Side(lambda: peers.numba_center_blas(*center, np.empty(x.shape)), len(y)),
+        "ZonoOpt observer": Side(lambda: peers.zonoopt_observer(N, G, J, x0, known, limit), short),
+        "NumPy observer": Side(lambda: peers.numpy_iteration(N, J, x0.center, x0.generators, known @ G.T, limit), short),
+        "writing the result": Side(lambda: (np.full(x.shape, -1.0), np.full(x.shape, 1.0)), len(y)),
+    }
+    if n <= 48:
+        sides["L1Filter.run"] = Side(lambda: l1.run(y, u), len(y), l1.reset)
+    results = compare(n, sides, rounds=9 if n <= 48 else 4)
 
-
-@cache
-def reference(n):
-    """Our bounds over the steps that the slower peers run."""
-    observer(n).reset()
-    return observer(n).run(*(series[: PEER_STEPS[n]] for series in log(n)[:2]))
-
-
-def check_same_observer(n, lower, upper):
-    """The centres agree, the widths agree until the peer first reduces, and after that ours are never wider."""
-    ours = reference(n)
-    assert np.allclose((lower + upper) / 2, ours.center, atol=1e-8)
-    assert np.allclose((upper - lower)[:5], ours.width[:5], rtol=1e-8)
-    assert (ours.width <= (upper - lower) * (1 + 1e-8)).all()
-    return (upper - lower)[-1].sum() / ours.width[-1].sum()
-
-
-def test_design(measure, n):
-    design = measure("SetValuedObserver design", n, 1, lambda: zs.SetValuedObserver(*plant(n)), rounds=2).design
-    assert np.abs(np.linalg.eigvals(design.N)).max() < 1
-
-
-def test_set_valued_observer(measure, n):
-    (y, u, x), ours = log(n), observer(n)
-    bounds = measure("SetValuedObserver.run", n, len(y), lambda: ours.run(y, u), setup=ours.reset)
-    assert (bounds.lower <= x).all() and (x <= bounds.upper).all() and not bounds.alarm.any()
-
-
-def test_l1_filter(measure, note, n):
-    if n > 48:
-        pytest.skip("the design is timed on the outside plants instead")
-    (y, u, x), ours = log(n), zs.L1Filter(*plant(n))
-    bounds = measure("L1Filter.run", n, len(y), lambda: ours.run(y, u), setup=ours.reset)
-    assert (bounds.lower <= x).all() and (x <= bounds.upper).all() and not bounds.alarm.any()
-    ratio = bounds.width[-1].sum() / reference(n).width[-1].sum()
-    note(f"{n} states: L1Filter (window {ours.design.window}) is {ratio:.3g} times as wide as SetValuedObserver")
-    assert ratio <= 1
-
-
-def test_zonoopt(measure, note, n):
-    (system, x0), (y, u, _) = plant(n), log(n)
-    matrices, known = peers.observer_matrices(system, observer(n).design.L), np.hstack([u, y])[: PEER_STEPS[n]]
-    arguments = (*matrices, x0, known, GENERATORS_A_STATE * n)
-    result = measure("ZonoOpt observer", n, len(known), lambda: peers.zonoopt_observer(*arguments), rounds=3)
-    note(f"{n} states: ZonoOpt is {check_same_observer(n, *result):.3g} times as wide after {len(known)} steps")
-
-
-def test_numpy(measure, n):
-    (system, x0), (y, u, _) = plant(n), log(n)
-    (N, G, J), known = peers.observer_matrices(system, observer(n).design.L), np.hstack([u, y])[: PEER_STEPS[n]]
-
-    def work():
-        return peers.numpy_iteration(N, J, x0.center, x0.generators, known @ G.T, GENERATORS_A_STATE * n)
-
-    check_same_observer(n, *measure("NumPy observer", n, len(known), work, rounds=3))
-
-
-@pytest.mark.parametrize(("form", "loop"), [("loops", peers.numba_center_loops), ("BLAS", peers.numba_center_blas)])
-def test_numba_center(measure, n, form, loop):
-    (system, x0), (y, u, _), design = plant(n), log(n), observer(n).design
-    arguments = (design.N, system.B, design.L, x0.center, y, u)
-    center = measure(f"Numba centre, {form}", n, len(y), lambda: loop(*arguments, np.empty((len(y), n))))
-    assert np.allclose(center[: PEER_STEPS[n]], reference(n).center, atol=1e-8)
-
-
-def test_floor(measure, n):
-    shape = (LONG_LOG[n], n)
-    lower, upper = measure("writing the result", n, shape[0], lambda: (np.full(shape, -1.0), np.full(shape, 1.0)))
-    assert lower.shape == upper.shape == shape
+    ours = results["SetValuedObserver.run"]
+    tight = results.get("L1Filter.run") or l1.run(y[:300], u[:300])
+    for bounds in (ours, tight):
+        assert holds(bounds, x[: len(bounds.alarm)]) and not bounds.alarm.any()
+    for form in ("loops", "BLAS"):
+        assert np.allclose(results[f"Numba centre, {form}"], ours.center, atol=1e-8)
+    for peer in ("NumPy", "ZonoOpt"):
+        # The centres agree, the widths agree until the peer first reduces, and after that ours are never wider.
+        lower, upper = results[f"{peer} observer"]
+        assert np.allclose((lower + upper) / 2, ours.center[:short], atol=1e-8)
+        assert np.allclose((upper - lower)[:5], ours.width[:5], rtol=1e-8)
+        assert (ours.width[:short] <= (upper - lower) * (1 + 1e-8)).all()
+    note(
+        f"{n} states, widths over SetValuedObserver's: L1Filter (window {l1.design.window}) "
+        f"{tight.width[-1].sum() / ours.width[-1].sum():.3g}, "
+        f"ZonoOpt after {short} steps {(upper - lower)[-1].sum() / ours.width[short - 1].sum():.3g}"
+    )

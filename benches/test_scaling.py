@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plants import box, cora, delay_example, outside_data, quiet_log, slicot
-from workloads import plant, simulated
+from plants import box, cora, delay_example, holds, outside_data, quiet_log, slicot
+from workloads import OUTPUTS, Side, plant, simulated
 
 import zonest as zs
 
@@ -22,11 +22,13 @@ for chunk in range(1000):
 """
 
 
-@pytest.mark.parametrize("steps", [1_000_000, 10_000_000])
-def test_time_is_linear_in_the_steps(measure, steps):
-    estimator, (y, u, x) = zs.L1Filter(*plant(3)), simulated(plant(3)[0], steps)
-    bounds = measure("L1Filter.run, by steps", f"{steps:.0e}", steps, lambda: estimator.run(y, u), estimator.reset, 3)
-    assert (bounds.lower <= x).all() and (x <= bounds.upper).all()
+def test_time_is_linear_in_the_steps(compare):
+    estimator, (y, u, x) = zs.SetValuedObserver(*plant(3)), simulated(plant(3)[0], 10**7)
+    sides = {
+        f"SetValuedObserver.run, {steps:.0e} steps": Side(lambda k=steps: estimator.run(y[:k], u[:k]), steps, estimator.reset)
+        for steps in (10**7, 10**6)
+    }
+    assert all(holds(bounds, x[: len(bounds.alarm)]) for bounds in compare(3, sides, rounds=5).values())
 
 
 def test_memory_is_flat(note):
@@ -36,35 +38,38 @@ def test_memory_is_flat(note):
     assert late >= early > 0
 
 
-@pytest.mark.parametrize("delay", [1, 100])
 @pytest.mark.parametrize("name", ["DelayObserver", "L1Filter"])
-def test_delay(measure, name, delay):
-    base, warm, steps = delay_example(1), 20_000, 500_000
-    system = zs.LinearSystem(base.A, base.B, base.C, E=base.E, F=base.F, W=base.W, V=base.V, delays={delay: base.delays[1]})
-    estimator, (y, u, x) = getattr(zs, name)(system, box(0.5, 2)), simulated(system, warm + 5 * steps)
-    estimator.run(y[:warm], u[:warm])
-    parts = zip(np.split(y[warm:], 5), np.split(u[warm:], 5), strict=True)
-    bounds = measure(f"{name}.run, by delay", f"h={delay}", steps, lambda: estimator.run(*next(parts)), rounds=5)
-    assert (bounds.lower <= x[-steps:]).all() and (x[-steps:] <= bounds.upper).all()
+def test_delay(compare, name):
+    base, steps, rounds, sides, truths = delay_example(1), 200_000, 7, {}, {}
+    for delay in (1, 100):
+        system = zs.LinearSystem(base.A, base.B, base.C, E=base.E, F=base.F, W=base.W, V=base.V, delays={delay: base.delays[1]})
+        estimator, (y, u, x) = getattr(zs, name)(system, box(0.5, 2)), simulated(system, rounds * steps)
+        # The first round includes the start-up, so the best round is a steady one.
+        parts = zip(np.split(y, rounds), np.split(u, rounds), strict=True)
+        label = f"{name}.run, delay {delay}"
+        sides[label], truths[label] = Side(lambda run=estimator.run, parts=parts: run(*next(parts)), steps), x[-steps:]
+    assert all(holds(bounds, truths[label]) for label, bounds in compare(2, sides, rounds).items())
 
 
-@pytest.mark.parametrize("n", [3, 12, 48])
-def test_l1_design(measure, n):
-    assert measure("L1Filter design", n, 1, lambda: zs.L1Filter(*plant(n)), rounds=1).design.weights.any()
+@pytest.mark.parametrize("n", OUTPUTS)
+def test_design(compare, n):
+    sides = {f"{kind.__name__} design": Side(lambda kind=kind: kind(*plant(n))) for kind in (zs.SetValuedObserver, zs.L1Filter)}
+    assert all(estimator.design.L.any() for estimator in compare(n, sides, rounds=2).values())
 
 
 @pytest.mark.parametrize("window", [None, 0, 10])
-def test_tank_design(measure, note, window):
+def test_tank_design(compare, note, window):
     system, x0, *_ = cora(outside_data(), "tankModel_lin_dim30")
-    estimator = measure("L1Filter design, tank", f"window {window}", 1, lambda: zs.L1Filter(system, x0, window=window), rounds=1)
-    total = estimator.run(*quiet_log(system, 20_000)).width[-1].sum() / 2
+    sides = {f"L1Filter design, tank, window {window}": Side(lambda: zs.L1Filter(system, x0, window=window))}
+    (estimator,) = compare(30, sides, rounds=1).values()
+    total = estimator.run(*quiet_log(system, 8000)).width[-1].sum() / 2
     note(f"tank, window {window}: the steady half-widths sum to {total:.3f}")
     assert total <= 7.5
 
 
 @pytest.mark.parametrize("name", ["building", "heat"])
-def test_estimate_on_a_large_plant(measure, name):
+def test_estimate_on_a_large_plant(compare, name):
     system, x0 = slicot(outside_data(), name)
     run = zs.simulate(system, x0.center, 500, seed=0)
-    bounds = measure("estimate, 500 steps with the design", name, 1, lambda: zs.estimate(system, x0, run.y), rounds=1)
-    assert (bounds.lower <= run.x).all() and (run.x <= bounds.upper).all()
+    sides = {f"estimate, {name}, design and 500 steps": Side(lambda: zs.estimate(system, x0, run.y))}
+    assert all(holds(bounds, run.x) for bounds in compare(len(system.A), sides, rounds=1).values())

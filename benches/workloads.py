@@ -1,6 +1,8 @@
 """Random stable plants, and logs from them."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,14 @@ import zonest as zs
 OUTPUTS = {3: 2, 12: 4, 48: 8, 200: 20}
 LONG_LOG = {3: 1_000_000, 12: 1_000_000, 48: 200_000, 200: 50_000}
 GENERATORS_A_STATE = 10
+
+
+class Side(NamedTuple):
+    """Work to time, the steps that it covers, and what to do before each round."""
+
+    work: Callable
+    steps: int = 1
+    setup: Callable = lambda: None
 
 
 @cache

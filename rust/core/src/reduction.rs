@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::basis::Basis;
-use crate::kernels::{column_norms, dots, product, radii};
+use crate::kernels::{column_norms, dots, nth_smallest, product, radii};
 use crate::rounding::{FLOOR, sum_bound};
 use crate::rows::{Rows, View};
 
@@ -47,9 +47,12 @@ pub struct Reducer {
 struct Buffers {
     mapped: Rows,
     scores: Vec<f64>,
-    keys: Vec<u64>,
+    keys: Vec<i64>,
+    shuffled: Vec<i64>,
+    /// The key of the largest column dropped last time.
+    threshold: i64,
     dropped: Vec<usize>,
-    moves: Vec<(usize, usize)>,
+    stranded: Vec<usize>,
     boxed: Vec<f64>,
     sides: Vec<f64>,
 }
@@ -96,20 +99,19 @@ impl Reducer {
             self.map(generators);
         }
 
-        let Buffers { mapped, scores, dropped, moves, boxed, sides, .. } = &mut self.buffers;
-        let sum = |row: &[f64], start: f64| {
-            sum_bound(dropped.iter().fold(start, |sum, &j| sum + row[j].abs()), dropped.len() + 1)
-        };
+        let Buffers { mapped, scores, dropped, stranded, boxed, sides, .. } = &mut self.buffers;
         boxed.clear();
-        boxed.extend(extra.iter_mut().enumerate().map(|(i, extra)| sum(generators.row(i), std::mem::take(extra))));
+        boxed.extend(
+            extra.iter_mut().enumerate().map(|(i, extra)| sum_of(generators.row(i), dropped, std::mem::take(extra))),
+        );
         let basis = self.basis.as_ref().filter(|basis| {
             sides.clear();
-            sides.extend((0..n).map(|i| sum(&mapped[i], 0.0)));
+            sides.extend((0..n).map(|i| sum_of(&mapped[i], dropped, 0.0)));
             basis.certify(sides, boxed, scores)
         });
         for (i, row) in rows.clone().enumerate() {
             let row = &mut matrix[row];
-            moves.iter().for_each(|&(from, to)| row[to] = row[from]);
+            stranded.iter().zip(&dropped[n..]).for_each(|(&from, &to)| row[to] = row[from]);
             match basis {
                 // A row that was zero is zero at every point, so flattening the box there loses nothing.
                 Some(basis) if boxed[i] > 0.0 => {
@@ -179,25 +181,42 @@ impl Reducer {
 }
 
 impl Buffers {
-    /// Lists the columns to drop, the `n` that will hold the box first, and the moves that close the other holes.
+    /// Lists the columns to drop, and the kept ones past the new end. The box takes the first `n` holes, and they the rest.
     fn choose(&mut self, columns: usize, keep: usize, n: usize) {
         let (count, end) = (columns - keep, keep + n);
         // Non-negative floats sort like their bits. Flipping the index makes the later of two equal columns go first.
-        let mask = (1 << COLUMN_BITS) - 1;
-        let column = |key: u64| (!key & mask) as usize;
+        let key = |(j, score): (usize, &f64)| {
+            ((score.abs().to_bits() >> 1 | ((1 << COLUMN_BITS) - 1)) ^ j as u64).cast_signed()
+        };
         self.keys.clear();
-        self.keys.extend(self.scores[..columns].iter().zip(0..).map(|(score, j)| (score.to_bits() | mask) ^ j));
-        if keep > 0 {
-            self.keys.select_nth_unstable(count);
+        self.keys.extend(self.scores[..columns].iter().enumerate().map(key));
+        self.threshold = nth_smallest(&self.keys, count, self.threshold, &mut self.shuffled);
+        self.dropped.resize(count + 1, 0);
+        let mut found = 0;
+        for (j, &key) in self.keys.iter().enumerate() {
+            self.dropped[found] = j;
+            found += usize::from(key <= self.threshold);
         }
-        let (small, large) = self.keys.split_at(count);
-        self.dropped.clear();
-        self.dropped.extend(small.iter().map(|&key| column(key)).filter(|&j| j < end));
-        self.moves.clear();
-        let stranded = large.iter().map(|&key| column(key)).filter(|&j| j >= end);
-        self.moves.extend(stranded.zip(self.dropped[n..].iter().copied()));
-        self.dropped.extend(small.iter().map(|&key| column(key)).filter(|&j| j >= end));
+        self.dropped.truncate(count);
+        self.stranded.resize(columns - end + 1, 0);
+        found = 0;
+        for (j, &key) in self.keys.iter().enumerate().skip(end) {
+            self.stranded[found] = j;
+            found += usize::from(key > self.threshold);
+        }
+        self.stranded.truncate(found);
     }
+}
+
+/// Returns `start` plus the absolute sum of some entries, rounded up.
+#[inline]
+fn sum_of(row: &[f64], columns: &[usize], start: f64) -> f64 {
+    let (fours, rest) = columns.as_chunks::<4>();
+    let mut sums = [rest.iter().fold(start, |sum, &j| sum + row[j].abs()), 0.0, 0.0, 0.0];
+    for four in fours {
+        (0..4).for_each(|lane| sums[lane] += row[four[lane]].abs());
+    }
+    sum_bound((sums[0] + sums[1]) + (sums[2] + sums[3]), columns.len() + 1)
 }
 
 #[cfg(test)]

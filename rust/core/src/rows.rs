@@ -87,7 +87,15 @@ impl Rows {
             (0..self.rows).for_each(|i| wider[i][..self.columns].copy_from_slice(&self[i]));
             *self = wider;
         } else if columns < self.columns {
-            (0..self.rows).for_each(|i| self[i][columns..].fill(0.0));
+            // Whole lines, and a mask on the first, cost less than a call to fill each short row.
+            let (first, end, lanes) = (columns / LANES, self.columns.div_ceil(LANES), columns % LANES);
+            let mask: [u64; LANES] = std::array::from_fn(|lane| if lane < lanes { u64::MAX } else { 0 });
+            for row in self.lines.chunks_exact_mut(self.stride / LANES) {
+                row[first].0 = std::array::from_fn(|lane| f64::from_bits(row[first].0[lane].to_bits() & mask[lane]));
+                if first + 1 < end {
+                    row[first + 1..end].fill(Line::zeroed());
+                }
+            }
         }
         self.columns = columns;
     }

@@ -12,7 +12,7 @@ mod tracer;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use pulp::{Simd, WithSimd};
+use pulp::Simd;
 use serde::{Deserialize, Serialize};
 
 use self::margin::Margin;
@@ -21,7 +21,6 @@ use self::response::{Response, half_widths};
 use self::tape::Tape;
 use self::tracer::Tracer;
 use crate::batch::{Batch, Sizes};
-use crate::kernels::arch_for;
 use crate::kernels::series::{peaks, widen};
 use crate::rounding::{GROW, flush};
 use crate::rows::{LANES, Rows};
@@ -124,7 +123,7 @@ impl Fixed {
 
     /// The most rows that one call of [`Self::advance`] takes: few enough to stay in the cache.
     pub fn stride(&self) -> usize {
-        (8192 / (1 + self.radius.len())).clamp(32, 256)
+        (8192 / (1 + self.radius.len())).next_multiple_of(32).clamp(32, 512)
     }
 
     /// Does a short piece of work on a batch with no gaps, and returns how many rows it finished.
@@ -149,7 +148,7 @@ impl Fixed {
         let room = self.tape.room(&self.network).min(self.margin.room(self.step));
         let rows = if steady && batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
         let mut part = batch.part(0, rows);
-        arch_for(part.sizes.states.max(part.sizes.outputs)).dispatch(Filter(self, &mut part));
+        filter(self, &mut part);
         if let (Some(sets), Some(tracer)) = (&mut part.sets, &self.tracer) {
             let center = self.tape.recent(&self.network, self.network.report, 1, 1).to_vec();
             let margin = &self.margin.value[self.network.group(self.network.report - FIRST_GROUP)];
@@ -202,26 +201,20 @@ impl Fixed {
     }
 }
 
-/// Runs the filter over a whole batch, and bounds it in as few pieces as the margin and the alarms allow.
-struct Filter<'a, 'b>(&'a mut Fixed, &'a mut Batch<'b>);
-
-impl WithSimd for Filter<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(engine, batch) = self;
-        let rows = batch.rows();
-        engine.tape.extend(simd, &engine.network, [batch.y, batch.u], rows, engine.step == 0);
-        let (mut done, mut count) = (0, if engine.margin.is_stale() { 1 } else { rows });
-        while done < rows {
-            count = count.min(rows - done);
-            if engine.bound(simd, &mut batch.part(done, count), rows - done) {
-                done += count;
-                count = if batch.alarm[done - 1] { 1 } else { 32 * count };
-            } else {
-                count = count.div_ceil(8);
-            }
+/// Runs the filter over the whole of `batch`, and bounds it in as few pieces as the margin and the alarms allow.
+#[pulp::with_simd(filter = pulp::Arch::new())]
+#[inline(always)]
+fn filter_with<S: Simd>(simd: S, engine: &mut Fixed, batch: &mut Batch<'_>) {
+    let rows = batch.rows();
+    engine.tape.extend(simd, &engine.network, batch, engine.step == 0);
+    let (mut done, mut count) = (0, if engine.margin.is_stale() { 1 } else { rows });
+    while done < rows {
+        count = count.min(rows - done);
+        if engine.bound(simd, &mut batch.part(done, count), rows - done) {
+            done += count;
+            count = if batch.alarm[done - 1] { 1 } else { 32 * count };
+        } else {
+            count = count.div_ceil(8);
         }
     }
 }

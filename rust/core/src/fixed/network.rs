@@ -92,7 +92,9 @@ impl Network {
             }
             _ => None,
         };
-        let tape_steps = (4 * depth).max(256);
+        let looped = feedback.filter(|_| small_loop.is_none()).map(|(_, tap)| tap.source + 1 - FIRST_GROUP);
+        let recurrent = looped.max().unwrap_or(0);
+        let tape_steps = (4 * depth).max(512);
 
         let widths =
             [sizes.outputs, sizes.inputs].into_iter().chain(groups.iter().map(|group| group.offset.mid.nrows()));
@@ -100,16 +102,18 @@ impl Network {
         for width in widths {
             series.push(Series { channels: channel..channel + width, start: tape_length + depth * width });
             channel += width;
-            tape_length += (depth + tape_steps + 1) * width + LANES;
+            tape_length += (depth + tape_steps + LANES) * width + LANES;
         }
         // A run may be a whole window long, and is checked as if it began after the last step.
-        tape_length += series.iter().map(|series| (depth + 1) * series.channels.len()).max().unwrap_or(0);
+        // Each series also has room for the steps that a packed layer computes beyond the last.
+        tape_length += series.iter().map(|series| (depth + LANES) * series.channels.len()).max().unwrap_or(0);
 
         let (sensitivity, constant_error) = rounding_errors(groups, &series);
         let layers = groups.iter().enumerate().map(|(index, group)| {
             let own = index + FIRST_GROUP;
             let taps = group.taps.iter().filter(|tap| small_loop.is_none() || tap.source < own);
-            layer(&group.offset, taps, &series[own], &series)
+            let pack = if index < recurrent { 1 } else { (LANES / series[own].channels.len().max(1)).max(1) };
+            layer(&group.offset, taps, &series[own], &series, pack)
         });
         Self {
             sizes,
@@ -119,7 +123,7 @@ impl Network {
             noise_columns: noise().map(|(_, matrix)| matrix.mid.ncols()).max().unwrap_or(0),
             equations: groups.iter().map(equation).collect(),
             layers: layers.collect(),
-            recurrent: feedback.map(|(_, tap)| tap.source + 1 - FIRST_GROUP).max().unwrap_or(0),
+            recurrent,
             small_loop,
             series,
             tape_steps,
@@ -154,33 +158,45 @@ fn equation(group: &Group) -> Equation {
     }
 }
 
-/// Lays a group's taps out as runs on the tape, skipping the columns that are zero.
-fn layer<'a>(offset: &Ball, taps: impl Iterator<Item = &'a Tap>, own: &Series, series: &[Series]) -> Layer {
+/// Lays taps out as runs on the tape, for `pack` steps side by side, skipping the columns that are zero.
+fn layer<'a>(
+    offset: &Ball,
+    taps: impl Iterator<Item = &'a Tap>,
+    own: &Series,
+    series: &[Series],
+    pack: usize,
+) -> Layer {
+    let width = own.channels.len();
+    let zeros = vec![0.0; pack * width];
     let mut columns = BTreeMap::new();
     for Tap { source, lag, matrix } in taps {
-        let Series { channels, start } = &series[*source];
+        let (start, stride) = (series[*source].start, series[*source].channels.len());
         for (j, column) in matrix.mid.column_iter().enumerate().filter(|(_, column)| column.amax() > 0.0) {
-            columns.insert((start - lag * channels.len() + j, channels.len()), column);
+            for step in 0..pack {
+                let weights =
+                    columns.entry((start + step * stride - lag * stride + j, stride)).or_insert(zeros.clone());
+                weights[step * width..][..width].copy_from_slice(column.as_slice());
+            }
         }
     }
     let mut runs: Vec<Run> = Vec::new();
-    let mut weights = vec![Some(offset.mid.column(0))];
+    let mut weights = vec![offset.mid.as_slice().repeat(pack)];
     for ((start, stride), column) in columns {
         match runs.last_mut() {
             // A few zero weights cost less than starting a new run. Series are further apart than this.
             Some(run) if start - (run.start + run.length) <= 3 => {
-                weights.resize(weights.len() + start - (run.start + run.length), None);
+                weights.resize(weights.len() + start - (run.start + run.length), zeros.clone());
                 run.length = start + 1 - run.start;
             }
             _ => runs.push(Run { start, stride, length: 1 }),
         }
-        weights.push(Some(column));
+        weights.push(column);
     }
-    let width = own.channels.len();
     Layer {
-        target: Run { start: own.start, stride: width, length: width },
+        target: Run { start: own.start, stride: width, length: pack * width },
         runs,
-        weights: Rows::from_fn(weights.len(), width, |i, j| weights[i].map_or(0.0, |column| column[j])),
+        weights: Rows::from_fn(weights.len(), pack * width, |i, j| weights[i][j]),
+        pack,
     }
 }
 

@@ -4,7 +4,8 @@ use pulp::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::network::{FIRST_GROUP, Network};
-use crate::kernels::layer::Layer;
+use crate::batch::Batch;
+use crate::kernels::layer::Run;
 use crate::kernels::recurrence::recur;
 use crate::kernels::series::copy_flushed;
 
@@ -39,39 +40,36 @@ impl Tape {
         network.tape_steps - self.cursor
     }
 
-    /// Computes `rows` more steps. At step 0, which comes alone, the state is already there.
+    /// Computes the steps of a batch. At step 0, which comes alone, the state is already there.
     #[inline(always)]
-    pub fn extend<S: Simd>(&mut self, simd: S, network: &Network, known: [&[f64]; 2], rows: usize, at_start: bool) {
-        for (series, data) in network.series.iter().zip(known) {
+    pub fn extend<S: Simd>(&mut self, simd: S, network: &Network, batch: &Batch<'_>, at_start: bool) {
+        let rows = batch.rows();
+        for (series, data) in network.series.iter().zip([batch.y, batch.u]) {
             copy_flushed(&mut self.values[series.start + self.cursor * series.channels.len()..], data);
         }
         let times = self.cursor..self.cursor + rows;
         self.cursor += rows;
         network.layers.iter().for_each(|layer| layer.check(self.values.len(), times.end));
-        let (mut layers, mut recurrent) = (&network.layers[..], network.recurrent);
-        if at_start || network.small_loop.is_some() {
-            (layers, recurrent) = (&layers[1..], recurrent.saturating_sub(1));
-        }
-        if let (false, Some(matrix)) = (at_start, &network.small_loop) {
-            let Layer { target, .. } = network.layers[0];
-            // SAFETY: every layer has just been checked against this tape and these times.
-            unsafe { network.layers[0].sweep(simd, self.values.as_mut_ptr(), times.clone()) };
-            let first = target.start + times.start * target.stride - target.stride;
-            recur(matrix, &mut self.values[first..][..(rows + 1) * target.stride]);
-        }
-        let (looped, swept) = layers.split_at(recurrent);
-        let tape = self.values.as_mut_ptr();
-        // SAFETY: as above.
-        unsafe {
-            if !looped.is_empty() {
-                for t in times.clone() {
-                    for layer in looped {
-                        layer.step(simd, tape, t);
-                    }
+        let first = usize::from(at_start);
+        let (looped, swept) = network.layers[first..].split_at(network.recurrent.saturating_sub(first));
+        if !looped.is_empty() {
+            for t in times.clone() {
+                for layer in looped {
+                    // SAFETY: every layer has just been checked against this tape and these times.
+                    unsafe { layer.step(simd, self.values.as_mut_ptr(), t) };
                 }
             }
-            for layer in swept {
-                layer.sweep(simd, tape, times.clone());
+        }
+        for (index, layer) in swept.iter().enumerate() {
+            // SAFETY: as above.
+            unsafe { layer.sweep(simd, self.values.as_mut_ptr(), times.clone()) };
+            if let (0, Some(matrix)) = (first + index, &network.small_loop) {
+                let Run { start, stride, .. } = layer.target;
+                recur::<S>(
+                    matrix,
+                    &mut self.values[start + times.start * stride - stride..][..(rows + 1) * stride],
+                    [batch.lower, batch.upper],
+                );
             }
         }
     }

@@ -25,6 +25,9 @@ pub struct Layer {
     pub runs: Vec<Run>,
     /// The offset, then one row for each number in `runs`.
     pub weights: Rows,
+    /// Steps that one row of weights computes side by side, so that a narrow layer fills a vector. Zero weights change
+    /// no sum, so a step's result does not depend on its place. The last pack may run on into later steps.
+    pub pack: usize,
 }
 
 impl Layer {
@@ -36,7 +39,7 @@ impl Layer {
         };
         assert!(fits(&self.target) && self.runs.iter().all(fits));
         assert!(self.weights.rows() == 1 + self.runs.iter().map(|run| run.length).sum::<usize>());
-        assert!(self.weights.columns() == self.target.length);
+        assert!(self.weights.columns() == self.target.length && self.pack > 0);
     }
 
     /// Evaluates the single time `t`, for a layer that feeds back on itself.
@@ -90,20 +93,21 @@ impl Layer {
         end: usize,
     ) -> usize {
         let mut t = times.start;
-        // SAFETY: every tile stays within `times`.
+        // SAFETY: every tile starts within `times`.
         unsafe {
-            while t + R <= times.end {
+            while t + R * self.pack <= times.end {
                 self.tile::<S, R, V, false>(simd, tape, t, end);
-                t += R;
+                t += R * self.pack;
             }
-            for t in t..times.end {
+            while t < times.end {
                 self.tile::<S, 1, V, false>(simd, tape, t, end);
+                t += self.pack;
             }
         }
         V
     }
 
-    /// Computes `R` times from `t`, over the `V` vectors that end at vector `end`.
+    /// Computes `R` packs from `t`, over the `V` vectors that end at vector `end`.
     ///
     /// With `SPLIT`, a long run is summed in four parts, since one short row would wait on each addition in turn.
     #[inline(always)]
@@ -122,7 +126,7 @@ impl Layer {
             let mut sums = [right.start.cast::<[S::f64s; V]>().read_unaligned(); R];
             right = right.down(1);
             for run in &self.runs {
-                let left = Strided { start: tape.add(run.start + t * run.stride), stride: run.stride };
+                let left = Strided { start: tape.add(run.start + t * run.stride), stride: run.stride * self.pack };
                 let mut done = 0;
                 if SPLIT && run.length >= 8 {
                     let mut parts = [[[simd.splat_f64s(0.0); V]; R]; 4];
@@ -143,7 +147,8 @@ impl Layer {
             }
             let (least, most, zero) = (simd.splat_f64s(FLUSH), simd.splat_f64s(f64::MAX), simd.splat_f64s(0.0));
             for (r, sums) in sums.iter().enumerate() {
-                let out = tape.add(self.target.start + (t + r) * self.target.stride + first).cast::<S::f64s>();
+                let out =
+                    tape.add(self.target.start + (t + r * self.pack) * self.target.stride + first).cast::<S::f64s>();
                 for (v, &sum) in sums.iter().enumerate() {
                     let size = simd.abs_f64s(sum);
                     let (large, finite) =

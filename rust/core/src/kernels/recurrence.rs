@@ -1,47 +1,70 @@
-//! The recursion `x[t] += N x[t - 1]` for a state small enough to stay in registers.
+//! The recursion `x[t] += N x[t - 1]`, unrolled for each small size of state.
+
+use pulp::Simd;
 
 use crate::rounding::FLUSH;
-use crate::rows::Rows;
+use crate::rows::{LANES, Rows};
 
 /// The largest state that [`recur`] takes.
-pub const SMALL: usize = 6;
+pub const SMALL: usize = 16;
 
 /// Runs the recursion from the first row of `series` to its last, storing zero for what is tiny or not finite.
+///
+/// Each step waits for the last, and meanwhile fetches its row of the `results` that the caller will write next.
 #[inline(always)]
-pub fn recur(matrix: &Rows, series: &mut [f64]) {
-    match matrix.rows() {
-        1 => unrolled::<1>(matrix, series),
-        2 => unrolled::<2>(matrix, series),
-        3 => unrolled::<3>(matrix, series),
-        4 => unrolled::<4>(matrix, series),
-        5 => unrolled::<5>(matrix, series),
-        _ => unrolled::<SMALL>(matrix, series),
+pub fn recur<S: Simd>(matrix: &Rows, series: &mut [f64], results: [&[f64]; 2]) {
+    macro_rules! by_size {
+        ($($n:literal)*) => {
+            match matrix.rows() {
+                $($n => unrolled::<S, $n>(matrix, series, results),)*
+                _ => unrolled::<S, SMALL>(matrix, series, results),
+            }
+        };
+    }
+    by_size!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+}
+
+#[inline(always)]
+fn unrolled<S: Simd, const N: usize>(matrix: &Rows, series: &mut [f64], results: [&[f64]; 2]) {
+    let mut columns = [[0.0; N]; N];
+    for i in 0..N {
+        columns.iter_mut().zip(&matrix[i]).for_each(|(column, entry)| column[i] = *entry);
+    }
+    let Some((&mut mut state, rows)) = series.as_chunks_mut::<N>().0.split_first_mut() else { return };
+    for (t, row) in rows.iter_mut().enumerate() {
+        for line in 0..N.div_ceil(LANES) {
+            prefetch(results[0].as_ptr().wrapping_add(t * N + line * LANES));
+            prefetch(results[1].as_ptr().wrapping_add(t * N + line * LANES));
+        }
+        let mut next = *row;
+        for (column, last) in columns.iter().zip(state) {
+            for (value, weight) in next.iter_mut().zip(column) {
+                // Every vector instruction set has a fused multiply-add. Without one, it is a slow library call.
+                *value = if S::F64_LANES > 1 { weight.mul_add(last, *value) } else { weight * last + *value };
+            }
+        }
+        (*row, state) = (next, next);
+        // A branch that is predicted keeps the test out of the chain that each step waits for.
+        if !next.iter().fold(true, |all, value| all & fits(*value)) {
+            clean(row);
+            state = *row;
+        }
     }
 }
 
 #[inline(always)]
-fn unrolled<const N: usize>(matrix: &Rows, series: &mut [f64]) {
-    let matrix: [[f64; N]; N] = std::array::from_fn(|i| std::array::from_fn(|j| matrix[i][j]));
-    let Some((&mut mut state, rows)) = series.as_chunks_mut::<N>().0.split_first_mut() else { return };
-    for row in rows {
-        for (value, weights) in row.iter_mut().zip(&matrix) {
-            // Two partial sums halve the chain of additions that each step waits for.
-            let mut sums = [*value, -0.0];
-            (0..N).for_each(|j| sums[(j + N) % 2] += weights[j] * state[j]);
-            *value = sums[0] + sums[1];
-        }
-        // A branch that is predicted keeps the test out of that chain.
-        if !row.iter().fold(true, |all, value| all & fits(*value)) {
-            clean(row);
-        }
-        state = *row;
+fn prefetch(_address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has this instruction, and it is only a hint, which no address can make fault.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }
 
 #[inline(always)]
 fn fits(value: f64) -> bool {
-    let exponent = value.to_bits() << 1;
-    exponent.wrapping_sub(FLUSH.to_bits() << 1) <= (f64::MAX.to_bits() - FLUSH.to_bits()) << 1
+    let size = value.to_bits() << 1;
+    size.wrapping_sub(FLUSH.to_bits() << 1) <= (f64::MAX.to_bits() - FLUSH.to_bits()) << 1
 }
 
 #[cold]

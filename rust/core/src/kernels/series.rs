@@ -22,15 +22,18 @@ pub fn peaks<S: Simd>(simd: S, series: &[f64], out: &mut [f64]) {
         return;
     }
     let mut rest = series;
-    if series.len() >= 2 * LANES * width {
-        let blocks = series.len() / (S::F64_LANES * width);
-        let (head, tail) = series.split_at(blocks * S::F64_LANES * width);
+    if series.len() >= 4 * LANES * width {
+        let (head, tail) = series.split_at(series.len() - series.len() % (4 * S::F64_LANES * width));
         let (vectors, mut channel) = (S::as_simd_f64s(head).0, 0);
         for v in 0..width {
-            let mut peak = simd.splat_f64s(0.0);
-            for block in 0..blocks {
-                peak = simd.max_f64s(peak, simd.abs_f64s(vectors[block * width + v]));
+            // Four maxima at once, so that none waits for the last.
+            let mut parts = [simd.splat_f64s(0.0); 4];
+            for blocks in vectors.chunks_exact(4 * width) {
+                for (block, part) in parts.iter_mut().enumerate() {
+                    *part = simd.max_f64s(*part, simd.abs_f64s(blocks[block * width + v]));
+                }
             }
+            let peak = simd.max_f64s(simd.max_f64s(parts[0], parts[1]), simd.max_f64s(parts[2], parts[3]));
             for &lane in bytemuck::cast_slice::<S::f64s, f64>(&[peak]) {
                 out[channel] = if lane > out[channel] { lane } else { out[channel] };
                 channel = if channel + 1 == width { 0 } else { channel + 1 };

@@ -194,13 +194,13 @@ impl Joint {
                 continue;
             }
             self.generators.copy_rows(from.clone(), to);
-            self.center.copy_within(from.clone(), to);
-            self.dust.copy_within(from.clone(), to);
-            self.radius.copy_within(from.clone(), to);
+            for (from, to) in from.clone().zip(to..to + from.len()).rev() {
+                // The floor pays for flushing the centre now, and the generators every few steps.
+                (self.center[to], self.dust[to]) = (flush(self.center[from]), self.dust[from] + FLOOR);
+                self.radius[to] = self.radius[from];
+            }
             self.unbounded.iter_mut().for_each(|direction| direction.copy_within(from.clone(), to));
         }
-        self.center[state.clone()].iter_mut().for_each(|center| *center = flush(*center));
-        self.dust[state].iter_mut().for_each(|dust| *dust += FLOOR);
     }
 
     /// Returns some rows just measured as a zonotope.
