@@ -22,7 +22,9 @@ def test_long_run(compare, note, n):
         "Numba centre, loops": Side(lambda: peers.numba_center_loops(*center, np.empty(x.shape)), len(y)),
         "Numba centre, BLAS": Side(lambda: peers.numba_center_blas(*center, np.empty(x.shape)), len(y)),
         "ZonoOpt observer": Side(lambda: peers.zonoopt_observer(N, G, J, x0, known, limit), short),
-        "NumPy observer": Side(lambda: peers.numpy_iteration(N, J, x0.center, x0.generators, known @ G.T, limit), short),
+        "NumPy observer": Side(
+            lambda: peers.numpy_iteration(N, J, x0.center, x0.generators, known @ G.T, limit), short
+        ),
         "writing the result": Side(lambda: (np.full(x.shape, -1.0), np.full(x.shape, 1.0)), len(y)),
     }
     if n <= 48:

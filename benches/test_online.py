@@ -17,7 +17,9 @@ def test_reach(compare, n):
     (system, x0), u, limit = plant(n), log(n)[1][: REACH_STEPS[n]], GENERATORS_A_STATE * n
     start, drives = (system.A, system.W.generators, x0.center, x0.generators), u @ system.B.T
     sides = {
-        "reach, iterative": Side(lambda: zs.reach(system, x0, len(u), u, method="iterative", max_generators=limit), len(u)),
+        "reach, iterative": Side(
+            lambda: zs.reach(system, x0, len(u), u, method="iterative", max_generators=limit), len(u)
+        ),
         "Numba iteration": Side(lambda: peers.numba_iteration(*start, drives, limit), len(u)),
         "NumPy iteration": Side(lambda: peers.numpy_iteration(*start, drives[:2000], limit), len(u[:2000])),
     }
@@ -57,7 +59,9 @@ def test_step(compare, n):
         return estimate
 
     sides = {
-        "ZonotopicKalmanFilter.step": stepping(zs.ZonotopicKalmanFilter(*plant(n), max_generators=GENERATORS_A_STATE * n)),
+        "ZonotopicKalmanFilter.step": stepping(
+            zs.ZonotopicKalmanFilter(*plant(n), max_generators=GENERATORS_A_STATE * n)
+        ),
         "L1Filter.step": stepping(zs.L1Filter(*plant(n))),
         "filterpy": Side(filterpy, CALLS),
     }

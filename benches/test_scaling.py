@@ -25,7 +25,9 @@ for chunk in range(1000):
 def test_time_is_linear_in_the_steps(compare):
     estimator, (y, u, x) = zs.SetValuedObserver(*plant(3)), simulated(plant(3)[0], 10**7)
     sides = {
-        f"SetValuedObserver.run, {steps:.0e} steps": Side(lambda k=steps: estimator.run(y[:k], u[:k]), steps, estimator.reset)
+        f"SetValuedObserver.run, {steps:.0e} steps": Side(
+            lambda k=steps: estimator.run(y[:k], u[:k]), steps, estimator.reset
+        )
         for steps in (10**7, 10**6)
     }
     assert all(holds(bounds, x[: len(bounds.alarm)]) for bounds in compare(3, sides, rounds=5).values())
@@ -42,7 +44,9 @@ def test_memory_is_flat(note):
 def test_delay(compare, name):
     base, steps, rounds, sides, truths = delay_example(1), 200_000, 7, {}, {}
     for delay in (1, 100):
-        system = zs.LinearSystem(base.A, base.B, base.C, E=base.E, F=base.F, W=base.W, V=base.V, delays={delay: base.delays[1]})
+        system = zs.LinearSystem(
+            base.A, base.B, base.C, E=base.E, F=base.F, W=base.W, V=base.V, delays={delay: base.delays[1]}
+        )
         estimator, (y, u, x) = getattr(zs, name)(system, box(0.5, 2)), simulated(system, rounds * steps)
         # The first round includes the start-up, so the best round is a steady one.
         parts = zip(np.split(y, rounds), np.split(u, rounds), strict=True)
@@ -53,7 +57,10 @@ def test_delay(compare, name):
 
 @pytest.mark.parametrize("n", OUTPUTS)
 def test_design(compare, n):
-    sides = {f"{kind.__name__} design": Side(lambda kind=kind: kind(*plant(n))) for kind in (zs.SetValuedObserver, zs.L1Filter)}
+    sides = {
+        f"{kind.__name__} design": Side(lambda kind=kind: kind(*plant(n)))
+        for kind in (zs.SetValuedObserver, zs.L1Filter)
+    }
     assert all(estimator.design.L.any() for estimator in compare(n, sides, rounds=2).values())
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+
 from zonest._arrays import as_array, as_choice, as_count, as_flag, as_matrix, as_positions, as_vector
 
 PLAIN = np.array([[1.0, 0.0], [3.0, 4.0]])

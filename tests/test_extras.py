@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+
 from zonest._extras import require
 
 

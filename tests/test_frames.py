@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+
 from zonest import LinearSystem
 from zonest._logs import read_log, read_sample
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
+
 from zonest import Zonotope
 
 HEX = np.array([[1.0, 0, 1], [0, 1, 1]])

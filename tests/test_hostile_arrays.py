@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 from scipy import signal
+
 from zonest import LinearSystem, Zonotope, simulate
 from zonest._logs import read_log, read_sample
 

@@ -2,6 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+
 from zonest import LinearSystem
 from zonest._logs import read_inputs, read_log, read_sample
 

@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+
 from zonest import Bounds, LinearSystem, Zonotope
 
 PLANT = LinearSystem(np.eye(2), states=["$\\bad{$", "_hidden"], dt=0.5)

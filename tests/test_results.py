@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+
 from zonest import Bounds, LinearSystem
 
 PLANT = LinearSystem(np.eye(2), states=["speed", "angle"], dt=0.5)

@@ -11,6 +11,7 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+
 from zonest import Zonotope
 
 HEX = Zonotope([0, 0], [[1, 0, 1], [0, 1, 1]])

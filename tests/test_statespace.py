@@ -2,6 +2,7 @@ import control
 import numpy as np
 import pytest
 from scipy import signal
+
 from zonest import LinearSystem, simulate
 
 INTEGRATORS = ([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], [[0]])

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+
 from zonest import LinearSystem, Zonotope
 from zonest._systems import initial_sets
 

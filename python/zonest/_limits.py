@@ -21,6 +21,12 @@ MATRIX_ENTRIES = 100_000_000
 RESULT_ENTRIES = 1_000_000_000
 """Steps times states in one call."""
 
+LP_VARIABLES = 200_000
+"""Variables of one linear program over a log."""
+
+LP_COEFFICIENTS = 5_000_000
+"""Non-zero coefficients of one linear program over a log."""
+
 GEOMETRY_WORK = 5_000_000
 """Determinants for one `volume`, and candidate points for one `vertices`."""
 

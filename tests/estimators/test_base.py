@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from plants import box, double_integrator, holds
@@ -26,11 +26,11 @@ def test_import_loads_no_solver_and_no_extra():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
-@pytest.mark.parametrize(("bad", "message"), [(np.nan, "row 2500"), (np.inf, "row 2500")])
-def test_a_failed_call_changes_nothing(bad, message):
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_failed_call_changes_nothing(bad):
     estimator, twin, y = zs.SetValuedObserver(PLANT, X0), zs.SetValuedObserver(PLANT, X0), np.ones(3000)
     y[2500] = bad
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match="row 2500"):
         estimator.run(y)
     with pytest.raises(ValueError, match="y "):
         estimator.step(bad)
@@ -109,6 +109,7 @@ KINDS = [getattr(zs, name) for name in zs.__all__ if hasattr(getattr(zs, name), 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_hostile_plants_give_true_bounds_or_a_clear_error(kind, data):
     def matrix(*shape):

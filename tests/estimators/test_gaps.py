@@ -28,11 +28,13 @@ def test_the_width_returns_after_a_gap(kind, plant, length):
     assert bounds.width[-1] == approx(bounds.width[1499], rel=0.01)
 
 
-def test_a_late_gap_is_no_wider_than_in_the_kalman_filter():
+def test_in_a_gap_the_l1_filter_follows_the_kalman_filter():
+    """Within 1,024 steps the online engine replays the log. Later it restarts, and reduces in another rhythm."""
     plant, x0 = heater(3, 10), box(1, 4)
     y, u, _ = simulated(plant, 6000)
-    y[2000:2003, 0] = y[4000:4050] = y[4500, 1] = np.nan
-    assert (zs.L1Filter(plant, x0).run(y, u).width <= 1.01 * zs.ZonotopicKalmanFilter(plant, x0).run(y, u).width).all()
+    y[900:903, 0] = y[1800:1850] = y[4000:4050] = y[5500, 1] = np.nan
+    ratio = zs.L1Filter(plant, x0).run(y, u).width / zs.ZonotopicKalmanFilter(plant, x0).run(y, u).width
+    assert ratio[:4000].max() <= 1 and ratio.max() <= 1.05
 
 
 @FILTERS

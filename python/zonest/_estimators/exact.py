@@ -46,7 +46,8 @@ class ExactEstimator(Estimator):
     from the third alarm in a row on, and whenever leaving the sample out does not help. The filter widens until it
     explains the data, so the estimator recovers from a wrong `x0`.
 
-    `keep_sets` gives the boxes themselves.
+    Across a long gap that hides an unknown input, equations may be left out, which can widen the bounds or miss an
+    alarm. `keep_sets` gives the boxes themselves.
     """
 
     __module__ = "zonest"

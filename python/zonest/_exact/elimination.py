@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LONGEST = 64  # equations in one combination; the fractions grow with it, and giving one up costs only tightness
+_MOST_BITS = 10_000  # of a fraction, which entries of wildly different sizes reach in a few equations
 
 _Row = dict[int, Fraction]
 
@@ -44,7 +45,7 @@ def cancelling_weights(free: Any, exponents: NDArray[np.intc]) -> Any:
             _subtract(weights[i], ratio, spent)
             for j in rows[i]:
                 touching[j].add(i)
-            if len(weights[i]) > _LONGEST:
+            if len(weights[i]) > _LONGEST or ratio.denominator.bit_length() > _MOST_BITS:
                 del weights[i]
 
     combined = [(i, j, float(weight)) for i, row in weights.items() for j, weight in row.items()]

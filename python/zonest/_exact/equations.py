@@ -15,12 +15,6 @@ from zonest._design.plant import Plant
 from zonest._sets import Zonotope
 from zonest._types import Array
 
-VARIABLES = 200_000
-"""Variables of one linear program."""
-
-COEFFICIENTS = 5_000_000
-"""Non-zero coefficients of one linear program."""
-
 
 class Stretch(NamedTuple):
     """Consecutive samples, and a box on each state that they involve."""
@@ -98,9 +92,13 @@ class Model(NamedTuple):
         """Refuse a program over that many samples if it would be too large."""
         what = f"of the linear program over {samples:,} samples"
         depth = -int(self.offsets[0])
-        _limits.require_within(f"the number of variables {what}", depth + samples * self.width, VARIABLES, way_out)
+        _limits.require_within(
+            f"the number of variables {what}", depth + samples * self.width, _limits.LP_VARIABLES, way_out
+        )
         entries = max(np.count_nonzero(self.unknowns.mid[0]), np.count_nonzero(self.unknowns.mid[-1]))
-        _limits.require_within(f"the number of coefficients {what}", samples * int(entries), COEFFICIENTS, way_out)
+        _limits.require_within(
+            f"the number of coefficients {what}", samples * int(entries), _limits.LP_COEFFICIENTS, way_out
+        )
 
     @np.errstate(all="ignore")
     def equations(self, stretch: Stretch) -> Equations:

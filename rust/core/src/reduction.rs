@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::basis::Basis;
-use crate::kernels::{column_norms, dots, nth_smallest, product, radii};
+use crate::kernels::{column_excess, column_norms, dots, nth_smallest, product, radii};
 use crate::rounding::{FLOOR, sum_bound};
 use crate::rows::{Rows, View};
 
@@ -13,7 +13,11 @@ use crate::rows::{Rows, View};
 const BASIS_USES: usize = 16;
 
 /// A whitening basis is replaced once a whitened row's squared norm has moved by this much.
-const BASIS_DRIFT: f64 = 0.02;
+const BASIS_DRIFT: f64 = 0.005;
+
+/// A whitened generator ranks by its 1-norm less this share of its largest entry, since one that lies along an axis is
+/// cheap to box. With a share of one, the box itself is boxed again at every step, which wraps on slow plants.
+const AXIS_CREDIT: f64 = 0.7;
 
 /// Low bits of a sort key that hold the column; the rest are the leading bits of its score.
 const COLUMN_BITS: u32 = 24;
@@ -21,7 +25,7 @@ const COLUMN_BITS: u32 = 24;
 /// How generators are ranked, and along which axes the small ones are boxed.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Method {
-    /// By 2-norm in the basis that whitens the set, and along that basis.
+    /// In the basis that whitens the set, and along that basis.
     Whitened,
     /// By 2-norm, along the state axes.
     Box,
@@ -131,14 +135,9 @@ impl Reducer {
 
     fn score(&mut self, generators: View<'_>, sizes: &[f64], size: f64) {
         if self.method == Method::Whitened && self.whiten(generators, sizes) {
-            column_norms(self.buffers.mapped.view(), 1.0, &mut self.buffers.scores);
+            column_excess(self.buffers.mapped.view(), AXIS_CREDIT, &mut self.buffers.scores);
         } else if self.method == Method::Girard {
-            let score = |j: usize| {
-                let column = (0..generators.rows).map(|i| generators.row(i)[j].abs());
-                column.clone().sum::<f64>() - column.fold(0.0, f64::max)
-            };
-            self.buffers.scores.clear();
-            self.buffers.scores.extend((0..generators.columns).map(score));
+            column_excess(generators, 1.0, &mut self.buffers.scores);
         } else {
             column_norms(generators, size.recip(), &mut self.buffers.scores);
         }

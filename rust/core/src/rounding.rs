@@ -34,6 +34,7 @@ pub fn sum_bound(sum: f64, terms: usize) -> f64 {
 }
 
 /// Returns the rounded sum and its exact error (Knuth's two-sum).
+#[inline(always)]
 pub fn two_sum(a: f64, b: f64) -> (f64, f64) {
     let sum = a + b;
     let share = sum - a;
@@ -47,6 +48,7 @@ pub fn add_up(a: f64, b: f64) -> f64 {
 }
 
 /// Returns the rounded product and a bound on its error, which is zero if the product is exact.
+#[inline(always)]
 pub fn two_product(a: f64, b: f64) -> (f64, f64) {
     let product = a * b;
     let error = a.mul_add(b, -product).abs();

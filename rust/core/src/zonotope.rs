@@ -44,6 +44,15 @@ impl Zonotope {
 
     /// Returns a set that holds `matrix * x` for every point `x` of `self`.
     pub fn linear_map(&self, matrix: &Rows) -> Self {
+        // The error of a product is a fused multiply-add, which is a library call in the baseline instruction set.
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || self.map_exactly(matrix),
+        )
+    }
+
+    #[inline(always)]
+    fn map_exactly(&self, matrix: &Rows) -> Self {
         let mut center = vec![0.0; matrix.rows()];
         let mut generators = Rows::zeros(matrix.rows(), self.generators.columns());
         let mut slack = vec![0.0; matrix.rows()];

@@ -34,6 +34,21 @@ pub fn column_norms_with<S: Simd>(simd: S, generators: View<'_>, scale: f64, out
     }
 }
 
+/// Writes each column's 1-norm less `share` of its largest magnitude, and the same for the padding.
+#[pulp::with_simd(column_excess = pulp::Arch::new())]
+#[inline(always)]
+pub fn column_excess_with<S: Simd>(simd: S, generators: View<'_>, share: f64, out: &mut Vec<f64>) {
+    out.resize(generators.columns.next_multiple_of(LANES), 0.0);
+    for (v, out) in S::as_mut_simd_f64s(out).0.iter_mut().enumerate() {
+        let (mut sum, mut largest) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
+        for i in 0..generators.rows {
+            let size = simd.abs_f64s(S::as_simd_f64s(generators.padded(i)).0[v]);
+            (sum, largest) = (simd.add_f64s(sum, size), simd.max_f64s(largest, size));
+        }
+        *out = simd.mul_add_e_f64s(simd.splat_f64s(-share), largest, sum);
+    }
+}
+
 /// Writes the dot product of each row with `vector`.
 #[pulp::with_simd(dots = pulp::Arch::new())]
 #[inline(always)]
