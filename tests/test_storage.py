@@ -1,4 +1,4 @@
-"""Saved estimators. The files in tests/saved were written by the release that introduced their format: never edit them."""
+"""Saved estimators. Each file in tests/saved was written by the first release of its format: never edit one."""
 
 import os
 from pathlib import Path

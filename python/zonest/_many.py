@@ -80,6 +80,7 @@ def _read(estimator: Estimator, position: int, pair: Any) -> Log:
 def _run(estimator: Estimator, position: int, y: Any, u: Any, index: Any) -> Bounds:
     try:
         # An array that has crossed a socket may sit at any address.
-        return estimator._fresh()._run(np.require(y, requirements="CA"), np.require(u, requirements="CA"), index)
+        y, u = (np.require(series, requirements=["C", "A"]) for series in (y, u))
+        return estimator._fresh()._run(y, u, index)
     except ValueError as error:
         raise ValueError(f"log {position}: {error}") from None

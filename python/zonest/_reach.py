@@ -19,7 +19,7 @@ from zonest._results import Bounds
 from zonest._sets import Zonotope
 from zonest._systems import LinearSystem, as_system
 
-_VARYING_ENTRIES = 100_000  # of the generator matrix that stands in for the explicit sum when the matrices vary
+_VARYING_WORK = 100_000  # multiplications a step, on the generators that replace the explicit sum when matrices vary
 
 
 def reach(
@@ -74,9 +74,8 @@ def reach(
         engine = fixed_engine(plant.system._sizes, signals, plant.initial_set(x0), plan=False)
     else:
         plant.require_stackable()
-        limit = budget(size, max_generators, "box" if method == "iterative" else "whitened")
-        if method == "explicit" and max_generators is None:
-            limit = limit._replace(max_generators=max(limit.max_generators, _VARYING_ENTRIES // size**2))
+        reduction, least = ("box", 0) if method == "iterative" else ("whitened", _VARYING_WORK // size**2)
+        limit = budget(size, max_generators, reduction, least=least)
         engine = filter_engine(plant, x0, limit, Expression(0))
     lower, upper, alarm, _ = engine.run(np.empty((steps + 1, 0)), inputs)
     return Bounds(lower, upper, alarm, system=system)

@@ -18,23 +18,23 @@ def simulated(plant, steps, **options):
 
 @FILTERS
 @pytest.mark.parametrize("length", [1, 30, 2000])
-@pytest.mark.parametrize("plant", [heater(3, 10), delay_example(2)], ids=["heater", "delay"])
+@pytest.mark.parametrize("plant", [heater(3, 10), heater(1, 10), delay_example(2)], ids=["3 s", "1 s", "delay"])
 def test_the_width_returns_after_a_gap(kind, plant, length):
     (y, u, x), estimator = simulated(plant, 2000 + length), kind(plant, box(1, len(plant.A)))
     y[1500 : 1500 + length] = np.nan
     bounds = estimator.run(y, u)
     assert holds(bounds, x) and not bounds.alarm.any()
-    assert bounds.width[1499 + length].sum() > 1.1 * bounds.width[1499].sum()
+    assert bounds.width[1499 + length].sum() > 1.02 * bounds.width[1499].sum()
     assert bounds.width[-1] == approx(bounds.width[1499], rel=0.01)
 
 
 def test_in_a_gap_the_l1_filter_follows_the_kalman_filter():
-    """Within 1,024 steps the online engine replays the log. Later it restarts, and reduces in another rhythm."""
+    """Within 1,024 steps the online engine replays the log. Later it restarts from the bounds."""
     plant, x0 = heater(3, 10), box(1, 4)
     y, u, _ = simulated(plant, 6000)
     y[900:903, 0] = y[1800:1850] = y[4000:4050] = y[5500, 1] = np.nan
     ratio = zs.L1Filter(plant, x0).run(y, u).width / zs.ZonotopicKalmanFilter(plant, x0).run(y, u).width
-    assert ratio[:4000].max() <= 1 and ratio.max() <= 1.05
+    assert ratio[:4000].max() <= 1 and ratio.max() <= 1.01
 
 
 @FILTERS

@@ -40,8 +40,10 @@ def test_kalman_gain_without_reduction(kind):
 
 @pytest.mark.parametrize("estimator", [zs.ZonotopicKalmanFilter, zs.StateBoundingObserver])
 @pytest.mark.parametrize("kind", UNREDUCED)
-def test_the_default_reduction_converges(kind, estimator):
-    assert (steady_radius(estimator(combastel(kind), box(5, 3)), 1000) <= 1.2 * np.array(UNREDUCED[kind])).all()
+@pytest.mark.parametrize("max_generators", [None, 60])
+def test_the_default_reduction_converges(kind, estimator, max_generators):
+    radius = steady_radius(estimator(combastel(kind), box(5, 3), max_generators=max_generators), 1000)
+    assert (radius <= 1.2 * np.array(UNREDUCED[kind])).all()
 
 
 @pytest.mark.parametrize("kind", BEST)

@@ -40,7 +40,7 @@ def _read(plant: Plant, gain: Any) -> list[Array]:
     count, shape = len(plant.system.delays) + 1, (plant.states, plant.outputs)
     if count == 1 and (single := as_array("gain", gain)).shape in (shape, shape[:1], ()):
         gain = [single]
-    if not (isinstance(gain, list | tuple) or getattr(gain, "ndim", 0)) or len(gain) != count:
+    if not (isinstance(gain, list | tuple) or getattr(gain, "shape", None)) or len(gain) != count:
         raise ValueError(
             f"gain must be a list of {counted(count, 'gain')}, [L0] and one more for each delay, each of shape {shape}"
         )

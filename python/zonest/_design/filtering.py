@@ -12,7 +12,8 @@ from zonest._design.expression import Expression
 from zonest._design.plant import Plant
 from zonest._sets import REDUCTIONS
 
-GENERATORS_A_STATE = 20
+_GENERATORS_A_STATE = 20
+_LEAST_GENERATORS = 400  # with 20 a state, the widths of a small, slow plant wander by several percent for ever
 
 
 class Budget(NamedTuple):
@@ -22,10 +23,12 @@ class Budget(NamedTuple):
     reduction: str
 
 
-def budget(states: int, max_generators: object = None, reduction: object = "whitened") -> Budget:
-    """Validate the options of a reduction in that many dimensions, and fill in the default."""
+def budget(
+    states: int, max_generators: object = None, reduction: object = "whitened", *, least: int = _LEAST_GENERATORS
+) -> Budget:
+    """Validate the options of a reduction in that many dimensions, and fill in a default of at least `least`."""
     method = as_choice("reduction", reduction, REDUCTIONS)
-    count = GENERATORS_A_STATE * states if max_generators is None else max_generators
+    count = max(_GENERATORS_A_STATE * states, least) if max_generators is None else max_generators
     count = as_count("max_generators", count, limit=_limits.GENERATORS)
     if count < states:
         raise ValueError(
@@ -33,11 +36,6 @@ def budget(states: int, max_generators: object = None, reduction: object = "whit
         )
     _limits.require_within("max_generators times states", count * states, _limits.MATRIX_ENTRIES)
     return Budget(count, method)
-
-
-def ample_budget(states: int) -> Budget:
-    """Return a budget for a method that is published with no reduction: on a small plant it hardly ever matters."""
-    return budget(states, max(GENERATORS_A_STATE * states, 400))
 
 
 def filter_engine(

@@ -11,14 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest._design.delayed import is_cooperative, is_stable, lagged
+from zonest._design.delayed import is_cooperative, lagged
 from zonest._design.modes import balance, require_detectable
 from zonest._design.sdp import minimise
 from zonest._errors import DesignError
 from zonest._lp import LinearProgram
 from zonest._types import Array
-
-__all__ = ["cooperative_gains", "hinf_gains", "is_cooperative", "is_stable"]
 
 _MOST_WORK = 50_000  # about a minute in the solver
 _MOST_ROWS = 250

@@ -15,7 +15,7 @@ from zonest._arrays import as_choice, as_matrix
 from zonest._ball import Ball
 from zonest._design.assembly import fixed_engine, online_engine
 from zonest._design.expression import Expression, aligned, is_noise, widths
-from zonest._design.filtering import ample_budget
+from zonest._design.filtering import budget
 from zonest._design.modes import spectral_radius
 from zonest._design.plant import Plant
 from zonest._design.poles import place
@@ -95,5 +95,5 @@ def online_observer(
         padded,
         guide=(error_model(base, residuals), 1),
         reports_computed=True,
-        **ample_budget(n + carried)._asdict(),
+        **budget(n + carried)._asdict(),
     )

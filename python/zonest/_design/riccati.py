@@ -13,20 +13,9 @@ from zonest._design.modes import (
     require_detectable,
     slow_part,
     spectral_radius,
-    undetectable_modes,
 )
 from zonest._errors import DesignError
 from zonest._types import Array
-
-__all__ = [
-    "ErrorModel",
-    "error_covariance",
-    "require_detectable",
-    "spectral_radius",
-    "steady_gain",
-    "undetectable_modes",
-    "whitening",
-]
 
 _DOUBLINGS = 48
 _NEWTON_STEPS = 100

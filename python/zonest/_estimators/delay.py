@@ -57,7 +57,10 @@ class DelayObserver(Estimator):
         plant = Plant(system)
         plant.require_no_unknown_input("DelayObserver")
         plant.require_constant("DelayObserver")
-        as_published, limit = as_flag("as_published", as_published), budget(plant.states, max_generators, "box")
+        as_published, limit = (
+            as_flag("as_published", as_published),
+            budget(plant.states, max_generators, "box", least=0),
+        )
         matrices = system.A, system.delays, system.C, system.E, system.F, system.Fw
         gains, design = choose_gains(plant, gain, lambda: hinf_gains(*matrices), "use L1Filter")
         residual = plant.residual(plant.state)

@@ -24,7 +24,8 @@ class ZonotopicKalmanFilter(Estimator):
     system : LinearSystem
     x0 : Zonotope, or a list of them for x[0], x[-1], ...
     max_generators : int, optional
-        The size of the set carried from step to step. The default is 20 for each state, delayed ones included.
+        The size of the set carried from step to step. The default is 20 for each state, delayed ones included, and at
+        least 400.
     reduction : {"whitened", "box", "girard", "pca"}
         How it is kept to that size; see `Zonotope.reduce`. The others diverge on some plants.
 

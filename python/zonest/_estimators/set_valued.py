@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from zonest._design.filtering import ample_budget, filter_engine
+from zonest._design.filtering import budget, filter_engine
 from zonest._design.lmi import hinf_gains
 from zonest._design.observer import WAY_OUT, constant_gain, constant_observer, error_model, gain_choice
 from zonest._design.plant import Plant
@@ -51,7 +51,7 @@ class SetValuedObserver(Estimator):
         model = error_model(prediction, residual, lag=0)
         design: dict[str, Any] = {"gain": choice}
         if choice == "online":
-            engine = filter_engine(plant, x0, ample_budget(plant.states), -residual, guide=(model, 0))
+            engine = filter_engine(plant, x0, budget(plant.states), -residual, guide=(model, 0))
         else:
             plant.require_constant('SetValuedObserver, unless gain="online",')
             if choice == "hinf":

@@ -28,7 +28,8 @@ class StateBoundingObserver(Estimator):
     system : LinearSystem
     x0 : Zonotope, or a list of them for x[0], x[-1], ...
     max_generators : int, optional
-        The size of the set carried from step to step. The default is 20 for each state, delayed ones included.
+        The size of the set carried from step to step. The default is 20 for each state, delayed ones included, and at
+        least 400.
     reduction : {"whitened", "box", "girard", "pca"}
         The paper's is "box", which diverges on the paper's own example without `state_bounds`.
     state_bounds : array_like or float, optional
