@@ -7,8 +7,9 @@ from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 from scipy.optimize import linprog
 
 from zonest._design.l1 import innovation_weights
+from zonest._design.modes import spectral_radius
 from zonest._design.response import impulse_response
-from zonest._design.riccati import ErrorModel, spectral_radius, steady_gain
+from zonest._design.riccati import ErrorModel, steady_gain
 from zonest._lp import LinearProgram, Solution
 
 

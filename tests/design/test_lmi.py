@@ -4,7 +4,8 @@ import threading
 import numpy as np
 import pytest
 
-from zonest._design.lmi import cooperative_gains, hinf_gains, is_stable
+from zonest._design.delayed import is_stable
+from zonest._design.lmi import cooperative_gains, hinf_gains
 from zonest._errors import DesignError
 
 # The two examples of Sehli, Wang, Ibn Taarit, Raïssi and Ksouri.

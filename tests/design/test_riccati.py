@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_discrete_are
 
-from zonest._design.riccati import ErrorModel, error_covariance, spectral_radius, steady_gain, undetectable_modes
+from zonest._design.modes import spectral_radius, undetectable_modes
+from zonest._design.riccati import ErrorModel, error_covariance, steady_gain
 from zonest._errors import DesignError
 
 

@@ -124,3 +124,9 @@ def test_widths_follow_the_scale(kind, scale):
         return kind(plant, box(size, 2)).run(*quiet_log(plant, 80)).width / size
 
     assert widths(scale) == approx(widths(1), rel=0.01)
+
+
+def test_a_column_that_cannot_be_decoupled_is_named():
+    plant = zs.LinearSystem([[0.8, 0.2], [0.1, 0.7]], C=[1, 0], W=1, V=1)
+    with pytest.raises(zs.DesignError, match=r"decouple=\[1\].*rank"):
+        zs.UnknownInputObserver(plant, box(1, 2), decouple=[1])

@@ -79,6 +79,15 @@ def test_isolated_outliers_are_left_out(kind, size):
 
 
 @FILTERS
+def test_many_outliers_are_left_out(kind):
+    plant = heater(3, 10)
+    y, u, x = simulated(plant, 8000)
+    y[100::200, 0] += 30
+    bounds = kind(plant, box(1, 4)).run(y, u)
+    assert holds(bounds, x) and bounds.alarm.sum() == 40
+
+
+@FILTERS
 def test_a_log_that_never_fits_keeps_finite_bounds(kind):
     y = 100 * np.random.default_rng(0).normal(size=(20_000, 2))
     bounds = kind(heater(3, 10), box(1, 4)).run(y, np.zeros((20_000, 3)))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonest import _core
-from zonest._arrays import as_choice, as_matrix
+from zonest._arrays import as_matrix
 from zonest._ball import Ball
 from zonest._design.assembly import fixed_engine, online_engine
 from zonest._design.expression import Expression, aligned, is_noise, widths
@@ -43,7 +43,11 @@ def gain_choice(gain: object, poles: object, choices: Sequence[str]) -> str:
         return "poles"
     if gain is None:
         return choices[0]
-    return as_choice("gain, unless it is a matrix,", gain, choices) if isinstance(gain, str) else "given"
+    if not isinstance(gain, str):
+        return "given"
+    if gain not in choices:
+        raise ValueError(f"gain must be numbers or {' or '.join(map(repr, choices))} for this estimator, not {gain!r}")
+    return gain
 
 
 def constant_gain(model: ErrorModel, choice: str, gain: object, poles: ArrayLike | None) -> Array:

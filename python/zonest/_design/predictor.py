@@ -9,6 +9,8 @@ from zonest._design.plant import Plant
 from zonest._design.riccati import ErrorModel
 from zonest._types import Array
 
+_NEGLIGIBLE = 1e-5
+
 
 def predictor_model(plant: Plant, cancelling: Decoupling) -> tuple[ErrorModel, Array]:
     """Return the error model of ``[z[k]; x[k-1]; ...]``, and the matrix by which the noise turns z[k] into x[k].
@@ -35,4 +37,16 @@ def revisions(plant: Plant, L: Array, G: Array) -> Array:
     taps = np.zeros((len(blocks) + 1, *blocks.shape[1:]))
     for lag, matrix in plant.system.delays.items():
         taps[2 : lag + 2] += G @ matrix @ blocks[lag:0:-1]
-    return taps
+    return pruned(taps)
+
+
+def pruned(taps: Array) -> Array:
+    """Zero the smallest taps of each state on each innovation, up to a negligible share of their sum.
+
+    Around a long delay the taps that matter lie near its multiples, and the engine skips the zeros between them.
+    """
+    sizes = np.abs(taps)
+    ordered = np.sort(sizes, axis=0)
+    spent = np.cumsum(ordered, axis=0)
+    least_kept = np.where(spent > _NEGLIGIBLE * spent[-1], ordered, np.inf).min(axis=0)
+    return np.where(sizes < least_kept, 0, taps)

@@ -85,7 +85,7 @@ class Designer:
             window = self._default_window(least)
         elif window < least:
             raise DesignError(
-                f"window={window} is too short: {window + 1} samples do not determine the state, as T O = A^s has no "
+                f"window={window} is too short: its samples do not determine the state, as T O = A^s has no "
                 f"solution; use window={least} or more, or L1Filter"
             )
 

@@ -15,7 +15,7 @@ from zonest._design.expression import Expression
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.l1 import innovation_weights
 from zonest._design.plant import Plant
-from zonest._design.predictor import predictor_model, revisions
+from zonest._design.predictor import predictor_model, pruned, revisions
 from zonest._design.riccati import steady_gain
 from zonest._errors import or_else
 from zonest._estimators.base import Estimator
@@ -73,7 +73,7 @@ class L1Filter(Estimator):
             gain = steady_gain(model)
             report, delay = np.eye(n, plant.stacked_states), system._longest_delay
             weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
-            L = gain @ rest
+            weights, L = pruned(weights) if delay else weights, gain @ rest
             taps = revisions(plant, L, np.eye(n) - K.mid @ system.C)
 
         prediction, residual = plant.next_state().delayed(1), plant.residual(plant.state)

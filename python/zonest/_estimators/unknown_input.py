@@ -13,7 +13,7 @@ from zonest._design.decoupling import decoupling
 from zonest._design.modes import require_detectable
 from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice, online_observer
 from zonest._design.plant import Plant
-from zonest._errors import or_else
+from zonest._errors import DesignError, or_else
 from zonest._estimators.base import Estimator
 from zonest._sets import Zonotope
 from zonest._systems import LinearSystem
@@ -63,7 +63,15 @@ class UnknownInputObserver(Estimator):
         plant.require_constant("UnknownInputObserver")
         choice, as_published = gain_choice(gain, poles, ("steady", "online")), as_flag("as_published", as_published)
         columns = [] if decouple is None else as_positions("decouple", decouple, system.E.shape[1])
-        K = decoupling(system.C, np.hstack([system.H, system.E[:, columns]])).K
+        K = decoupling(system.C, system.H).K
+        if columns:
+            try:
+                K = decoupling(system.C, np.hstack([system.H, system.E[:, columns]])).K
+            except DesignError:
+                raise DesignError(
+                    f"decouple={columns} cannot be met: rank(C H) = rank(H) fails once those columns of E join H; "
+                    "decouple fewer, or use GeneralizedUIO or L1Filter"
+                ) from None
 
         prediction = plant.next_state().delayed(1)
         base, residual = prediction + K @ plant.residual(prediction), plant.residual(plant.state).delayed(1)

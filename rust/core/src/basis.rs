@@ -108,5 +108,5 @@ pub(crate) fn eigen(matrix: DMatrix<f64>) -> Option<SymmetricEigen<f64, nalgebra
     // Entries whose squares underflow would spoil the orthogonality of the reflections.
     let matrix = matrix.map(|entry| if entry.abs() < 1e-100 { 0.0 } else { entry });
     let usable = !matrix.is_empty() && matrix.iter().all(|entry| entry.is_finite());
-    usable.then(|| SymmetricEigen::try_new(matrix, EPSILON, iterations))?
+    usable.then(|| SymmetricEigen::try_new(matrix, f64::EPSILON, iterations))?
 }

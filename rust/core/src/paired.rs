@@ -12,6 +12,8 @@ use crate::backlog::Backlog;
 use crate::batch::{Batch, Sizes, Spare};
 use crate::fixed::{Fixed, Network};
 use crate::online::Online;
+use crate::reduction::{Method, reduce};
+use crate::zonotope::Zonotope;
 
 /// The online engine may sleep once the fixed bounds are within this share of its own, and of their steady part.
 const CLOSE: f64 = 2e-3;
@@ -19,8 +21,8 @@ const CLOSE: f64 = 2e-3;
 /// Steps for which that must hold, beyond the length of the delay line.
 const CALM: usize = 8;
 
-/// Alarms that may restart the fixed engine: this many at first, and one more every `RETRY_PERIOD` steps.
-/// A log that alarms throughout therefore still runs on the fast engine.
+/// Alarms that may restart the fixed engine before it has once settled in peace. More are allowed after
+/// `RETRY_PERIOD` steps and then at doubling intervals, so a log that alarms throughout runs on the fast engine.
 const RETRIES: usize = 16;
 const RETRY_PERIOD: usize = 4096;
 
@@ -36,7 +38,11 @@ pub struct Paired {
     /// The step at which `fixed` was started.
     started: usize,
     calm: usize,
+    /// Whether a row has alarmed since then.
+    alarmed: bool,
+    /// Restarts for alarms since the step `peace`, when `fixed` last settled with no alarm.
     retries: usize,
+    peace: usize,
     backlog: Backlog,
     /// Whether the row about to be redone has raised an alarm in the fixed engine.
     pending_alarm: bool,
@@ -54,7 +60,9 @@ impl Paired {
             step: 0,
             started: 0,
             calm: 0,
+            alarmed: false,
             retries: 0,
+            peace: 0,
             pending_alarm: false,
         }
     }
@@ -84,7 +92,7 @@ impl Paired {
     }
 
     fn may_retry(&self) -> bool {
-        self.retries < RETRIES + self.step / RETRY_PERIOD
+        self.retries < RETRIES + (1 + (self.step - self.peace) / RETRY_PERIOD).ilog2() as usize
     }
 
     fn run_alone(&mut self, batch: &mut Batch<'_>) -> usize {
@@ -124,8 +132,12 @@ impl Paired {
         if row.first_gap().is_some() || redone || self.retry(row.alarm[0]) {
             self.fixed = None;
         } else if self.fixed.is_none() {
-            self.fixed = self.online.posterior().map(|set| Fixed::new(self.network.clone(), set));
-            (self.started, self.calm) = (self.step, 0);
+            self.fixed = self.online.posterior().map(|Zonotope { center, generators }| {
+                // Each generator passes through every tap until it has died away, and the online set is tighter anyway.
+                let generators = reduce(generators, 4 * center.len() + 8, Method::Whitened);
+                Fixed::new(self.network.clone(), Zonotope { center, generators })
+            });
+            (self.started, self.calm, self.alarmed) = (self.step, 0, false);
         }
         self.online.predict();
         let Some(fixed) = &mut self.fixed else { return 1 };
@@ -142,6 +154,7 @@ impl Paired {
 
         let alarm = disjoint || own.alarm[0];
         row.alarm[0] |= alarm;
+        self.alarmed |= row.alarm[0];
         if self.retry(alarm) {
             self.fixed = None;
             return 1;
@@ -155,6 +168,9 @@ impl Paired {
             // The online engine forgets a start in about the time that the fixed one just took.
             self.backlog = Backlog::new(row.sizes, delay_line + 2 * (self.step - self.started));
             self.awake = false;
+            if !self.alarmed {
+                (self.retries, self.peace) = (0, self.step);
+            }
         }
         1
     }

@@ -186,6 +186,12 @@ impl<'a> View<'a> {
         &self.data[row * self.stride..][..self.columns.next_multiple_of(LANES)]
     }
 
+    /// Leaves out the first columns. The result is not padded, so it can only be the left operand of a product.
+    #[inline]
+    pub(crate) fn skip_columns(self, count: usize) -> Self {
+        Self { data: &self.data[count..], columns: self.columns - count, ..self }
+    }
+
     /// Copies the columns that are not all zero.
     pub fn nonzero_columns(&self) -> Rows {
         let kept: Vec<usize> = (0..self.columns).filter(|&j| (0..self.rows).any(|i| self.row(i)[j] != 0.0)).collect();

@@ -1,5 +1,6 @@
 //! The equations of a fixed-gain estimator, and their compiled form.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -29,7 +30,7 @@ pub struct Tap {
 pub struct Group {
     /// A constant column.
     pub offset: Ball,
-    /// Terms in the known series and in the groups.
+    /// Terms in the known series and in the groups, no two with the same source and lag.
     pub taps: Vec<Tap>,
     /// Terms `matrix * xi[k - lag]`, with distinct lags. Every group sees the same `xi`.
     pub noise: Vec<(usize, Ball)>,
@@ -71,10 +72,11 @@ pub(super) struct Series {
     pub start: usize,
 }
 
-/// What a group's error obeys: the taps on groups (numbered from 0) as `(group, lag, matrix)`, and the noise.
+/// What a group's error obeys.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Equation {
-    pub taps: Vec<(usize, usize, Rows)>,
+    /// Taps at consecutive lags, oldest first, as `(group numbered from 0, oldest lag, the matrices side by side)`.
+    pub windows: Vec<(usize, usize, Rows)>,
     pub noise: Vec<(usize, Rows)>,
 }
 
@@ -151,9 +153,15 @@ impl Network {
 }
 
 fn equation(group: &Group) -> Equation {
-    let taps = group.taps.iter().filter(|tap| tap.source >= FIRST_GROUP);
+    let mut taps: Vec<&Tap> = group.taps.iter().filter(|tap| tap.source >= FIRST_GROUP).collect();
+    taps.sort_by_key(|tap| (tap.source, Reverse(tap.lag)));
+    let window = |taps: &[&Tap]| {
+        let (rows, width) = taps[0].matrix.mid.shape();
+        let matrix = Rows::from_fn(rows, taps.len() * width, |i, j| taps[j / width].matrix.mid[(i, j % width)]);
+        (taps[0].source - FIRST_GROUP, taps[0].lag, matrix)
+    };
     Equation {
-        taps: taps.map(|tap| (tap.source - FIRST_GROUP, tap.lag, Rows::from(&tap.matrix.mid))).collect(),
+        windows: taps.chunk_by(|a, b| a.source == b.source && a.lag == b.lag + 1).map(window).collect(),
         noise: group.noise.iter().map(|(lag, matrix)| (*lag, Rows::from(&matrix.mid))).collect(),
     }
 }

@@ -22,8 +22,10 @@ const SPENT: f64 = power_of_two(-40);
 /// negligible all are dropped in that way, after which the responses are exactly zero and the radius is frozen.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Response {
-    /// For each group, its latest values, indexed by step modulo their number.
-    rings: Vec<Vec<Rows>>,
+    /// Each group's values at the latest step.
+    latest: Vec<Rows>,
+    /// For each group that is read, its recent values one below the other, by step modulo their number.
+    rings: Vec<Rows>,
     /// The columns of the noise of step 1.
     noise: Range<usize>,
     step: usize,
@@ -61,17 +63,22 @@ impl Response {
     pub fn new(network: &Network, initial: &Rows) -> Self {
         let (channels, first) = (network.computed(), initial.columns() + network.noise_columns);
         let noise = first..first + network.noise_columns;
+        let blocks = |group: usize, count: usize| Rows::zeros(count * network.group(group).len(), noise.end + channels);
         let ring = |group: usize| {
-            let taps = network.equations.iter().flat_map(|equation| &equation.taps);
-            let depth = taps.filter(|tap| tap.0 == group).map(|tap| tap.1).max().unwrap_or(0);
-            vec![Rows::zeros(network.group(group).len(), noise.end + channels); depth + 1]
+            let windows = network.equations.iter().flat_map(|equation| &equation.windows);
+            blocks(group, windows.filter(|window| window.0 == group).map(|window| window.1 + 1).max().unwrap_or(0))
         };
-        let mut rings: Vec<Vec<Rows>> = (0..network.equations.len()).map(ring).collect();
-        let (width, length) = (network.group(0).len(), rings[0].len());
-        for row in 0..initial.rows().min(width * length) {
-            rings[0][(length - row / width) % length][row % width][..initial.columns()].copy_from_slice(&initial[row]);
+        let groups = 0..network.equations.len();
+        let (mut latest, mut rings): (Vec<Rows>, Vec<Rows>) =
+            groups.map(|group| (blocks(group, 1), ring(group))).unzip();
+        let (width, kept) = (latest[0].rows(), rings[0].rows());
+        for row in 0..initial.rows().min(kept.max(width)) {
+            let place =
+                if row < width { &mut latest[0][row] } else { &mut rings[0][kept - row / width * width + row % width] };
+            place[..initial.columns()].copy_from_slice(&initial[row]);
         }
         Self {
+            latest,
             rings,
             noise,
             step: 0,
@@ -96,8 +103,8 @@ impl Response {
 
     /// The multiplications in one step, roughly.
     pub fn work(&self, network: &Network) -> usize {
-        let taps = network.equations.iter().flat_map(|equation| &equation.taps);
-        let entries: usize = taps.map(|(_, _, matrix)| matrix.rows() * matrix.columns()).sum();
+        let windows = network.equations.iter().flat_map(|equation| &equation.windows);
+        let entries: usize = windows.map(|(_, _, matrix)| matrix.rows() * matrix.columns()).sum();
         (entries + 50 * network.computed()) * (self.noise.end + network.computed())
     }
 
@@ -108,7 +115,7 @@ impl Response {
 
     /// A group's latest generators: those that pass once, and those that the latest step added for good.
     pub fn generators(&self, group: usize) -> (Rows, Rows) {
-        let latest = &self.rings[group][(self.step - 1) % self.rings[group].len()];
+        let latest = &self.latest[group];
         let part = |columns: Range<usize>| {
             Rows::from_fn(latest.rows(), columns.len(), |i, j| latest[i][columns.start + j]).view().nonzero_columns()
         };
@@ -120,8 +127,7 @@ impl Response {
         let (draining, mut negligible) = (self.quiet > network.depth, self.step > 0);
         self.dropped = None;
         for group in 0..self.rings.len() {
-            let slot = self.step % self.rings[group].len();
-            let mut values = std::mem::take(&mut self.rings[group][slot]);
+            let mut values = std::mem::take(&mut self.latest[group]);
             if self.step > 0 || group > 0 {
                 self.propagate(network, group, &mut values);
             }
@@ -132,7 +138,10 @@ impl Response {
                 self.drop_entries(channel, &mut values[i], draining);
                 negligible &= self.harvest(channel, &values[i]);
             }
-            self.rings[group][slot] = values;
+            if let Some(first) = (self.step * values.rows()).checked_rem(self.rings[group].rows()) {
+                (0..values.rows()).for_each(|i| self.rings[group][first + i].copy_from_slice(&values[i]));
+            }
+            self.latest[group] = values;
         }
         self.quiet = if negligible { self.quiet + 1 } else { 0 };
         self.step += 1;
@@ -145,9 +154,14 @@ impl Response {
             let first = self.noise.start - if *lag == self.step { self.noise.len() } else { 0 };
             (0..values.rows()).for_each(|i| values[i][first..][..self.noise.len()].copy_from_slice(&matrix[i]));
         }
-        for (source, lag, matrix) in &equation.taps {
-            let ring = &self.rings[*source];
-            add_product(values.view_mut(), matrix.view(), ring[(self.step + ring.len() - lag) % ring.len()].view());
+        for (source, lag, matrix) in &equation.windows {
+            let (ring, width, length) = (&self.rings[*source], network.group(*source).len(), matrix.columns());
+            let first = (self.step * width + ring.rows() - lag * width) % ring.rows();
+            let head = length.min(ring.rows() - first);
+            add_product(values.view_mut(), matrix.view(), ring.slice(first..first + head));
+            if head < length {
+                add_product(values.view_mut(), matrix.view().skip_columns(head), ring.slice(0..length - head));
+            }
         }
     }
 

@@ -5,7 +5,7 @@ use pulp::Simd;
 use super::tile::{Strided, accumulate, widest};
 use crate::rows::{LANES, Rows, View, ViewMut};
 
-/// From this depth on, a panel of the right operand is first copied to where it is contiguous.
+/// From this size on, a panel of the right operand is first copied to where it is contiguous.
 const DEEP: usize = 32;
 
 /// Sets `out` to `left * right`, using as many columns of `left` as `right` has rows. `left` must be finite.
@@ -36,7 +36,7 @@ impl<S: Simd> Product<'_, S> {
         let Self { left, right, .. } = self;
         assert!(self.out.rows == left.rows && right.rows <= left.columns && self.out.columns == right.columns);
         let (end, mut first) = (right.columns.next_multiple_of(LANES), 0);
-        if right.rows >= DEEP {
+        if right.rows >= DEEP && left.rows >= DEEP && end >= DEEP {
             // A narrow panel stays in the first-level cache while every row of `left` passes over it.
             let width = 2 * S::F64_LANES;
             let mut packed = Rows::zeros(right.rows, width);

@@ -64,7 +64,8 @@ fn prefetch(_address: *const f64) {
 #[inline(always)]
 fn fits(value: f64) -> bool {
     let size = value.to_bits() << 1;
-    size.wrapping_sub(FLUSH.to_bits() << 1) <= (f64::MAX.to_bits() - FLUSH.to_bits()) << 1
+    // Zero wraps round to the largest integer, and so is not tiny.
+    (size.wrapping_sub(1) >= (FLUSH.to_bits() << 1) - 1) & (size <= f64::MAX.to_bits() << 1)
 }
 
 #[cold]

@@ -44,11 +44,12 @@ impl Budget {
             self.spare = limit + n - counted;
             limit
         } else {
-            if state.clone().any(|row| joint.dust[row] > DUSTY * joint.size[row]) {
-                joint.generators.append_box(state.start, &joint.dust[state.clone()]);
-                joint.dust[state.clone()].fill(0.0);
-                self.spare += joint.generators.columns() - columns;
-                joint.measure(state);
+            for row in state {
+                if joint.dust[row] > DUSTY * joint.size[row] {
+                    joint.generators.append_box(row, &[std::mem::take(&mut joint.dust[row])]);
+                    joint.measure(row..row + 1);
+                    self.spare += 1;
+                }
             }
             return;
         };

@@ -75,7 +75,7 @@ fn projection(seen: &DMatrix<f64>, noise: &DMatrix<f64>, slack: &DVector<f64>) -
     if !whitened.iter().all(|entry| entry.is_finite()) || whitened.amax() < FLOOR {
         return None;
     }
-    let svd = whitened.try_svd(true, false, EPSILON, 100 * slack.len())?;
+    let svd = whitened.try_svd(true, false, f64::EPSILON, 100 * slack.len())?;
     let rank = svd.singular_values.iter().filter(|value| **value > RANK * svd.singular_values[0]).count();
     let range = svd.u?.columns(0, rank).into_owned();
     let along = range.tr_mul(&whitening);
