@@ -50,8 +50,8 @@ pub struct Network {
     pub(super) depth: usize,
     pub(super) noise_columns: usize,
     pub(super) equations: Vec<Equation>,
-    /// One a group. Those before `recurrent` are in a feedback loop, and are evaluated a step at a time.
-    pub(super) layers: Vec<Layer>,
+    /// The layers of each group. Groups before `recurrent` are in a feedback loop, and are evaluated a step at a time.
+    pub(super) layers: Vec<Vec<Layer>>,
     pub(super) recurrent: usize,
     /// If the only feedback is a small state on its own last value, that matrix. The first layer then leaves it out.
     pub(super) small_loop: Option<Rows>,
@@ -112,10 +112,13 @@ impl Network {
 
         let (sensitivity, constant_error) = rounding_errors(groups, &series);
         let layers = groups.iter().enumerate().map(|(index, group)| {
-            let own = index + FIRST_GROUP;
-            let taps = group.taps.iter().filter(|tap| small_loop.is_none() || tap.source < own);
-            let pack = if index < recurrent { 1 } else { (LANES / series[own].channels.len().max(1)).max(1) };
-            layer(&group.offset, taps, &series[own], &series, pack)
+            let own = &series[index + FIRST_GROUP];
+            let taps = group.taps.iter().filter(|tap| small_loop.is_none() || tap.source < index + FIRST_GROUP);
+            if index < recurrent {
+                layer(&group.offset, taps, own, &series, 1).into_panels()
+            } else {
+                vec![layer(&group.offset, taps, own, &series, (LANES / own.channels.len().max(1)).max(1))]
+            }
         });
         Self {
             sizes,

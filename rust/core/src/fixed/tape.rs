@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::network::{FIRST_GROUP, Network};
 use crate::batch::Batch;
 use crate::kernels::layer::Run;
-use crate::kernels::recurrence::recur;
+use crate::kernels::recurrence::{prefetch_row, recur};
 use crate::kernels::series::copy_flushed;
 
 /// The recent values of every series.
@@ -43,24 +43,25 @@ impl Tape {
     /// Computes the steps of a batch. At step 0, which comes alone, the state is already there.
     #[inline(always)]
     pub fn extend<S: Simd>(&mut self, simd: S, network: &Network, batch: &Batch<'_>, at_start: bool) {
-        let rows = batch.rows();
+        let (rows, results) = (batch.rows(), [&*batch.lower, &*batch.upper]);
         for (series, data) in network.series.iter().zip([batch.y, batch.u]) {
             copy_flushed(&mut self.values[series.start + self.cursor * series.channels.len()..], data);
         }
         let times = self.cursor..self.cursor + rows;
         self.cursor += rows;
-        network.layers.iter().for_each(|layer| layer.check(self.values.len(), times.end));
+        network.layers.iter().flatten().for_each(|layer| layer.check(self.values.len(), times.end));
         let first = usize::from(at_start);
         let (looped, swept) = network.layers[first..].split_at(network.recurrent.saturating_sub(first));
         if !looped.is_empty() {
-            for t in times.clone() {
-                for layer in looped {
+            for (row, t) in times.clone().enumerate() {
+                prefetch_row(results, row, batch.sizes.states);
+                for layer in looped.iter().flatten() {
                     // SAFETY: every layer has just been checked against this tape and these times.
                     unsafe { layer.step(simd, self.values.as_mut_ptr(), t) };
                 }
             }
         }
-        for (index, layer) in swept.iter().enumerate() {
+        for (index, layer) in swept.iter().flatten().enumerate() {
             // SAFETY: as above.
             unsafe { layer.sweep(simd, self.values.as_mut_ptr(), times.clone()) };
             if let (0, Some(matrix)) = (first + index, &network.small_loop) {
@@ -68,7 +69,7 @@ impl Tape {
                 recur::<S>(
                     matrix,
                     &mut self.values[start + times.start * stride - stride..][..(rows + 1) * stride],
-                    [batch.lower, batch.upper],
+                    results,
                 );
             }
         }

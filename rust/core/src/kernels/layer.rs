@@ -31,6 +31,20 @@ pub struct Layer {
 }
 
 impl Layer {
+    /// Splits a layer for [`Self::step`] into ones of at most eight vectors, whose weights then stream in order.
+    pub fn into_panels(self) -> Vec<Self> {
+        let lines = self.target.length.div_ceil(LANES);
+        let count = lines.div_ceil(8);
+        let edge = |panel: usize| (lines * panel / count * LANES).min(self.target.length);
+        let panel = |(first, end): (usize, usize)| Self {
+            target: Run { start: self.target.start + first, length: end - first, ..self.target },
+            runs: self.runs.clone(),
+            weights: Rows::from_fn(self.weights.rows(), end - first, |i, j| self.weights[i][first + j]),
+            pack: 1,
+        };
+        (0..count).map(|index| panel((edge(index), edge(index + 1)))).collect()
+    }
+
     /// Panics unless all that is touched before time `end` is on a tape of this length. Stores are whole vectors.
     pub fn check(&self, tape: usize, end: usize) {
         let fits = |run: &Run| {
@@ -56,8 +70,10 @@ impl Layer {
                     1 => self.tile::<S, 1, 1, true>(simd, tape, t, left),
                     2 => self.tile::<S, 1, 2, true>(simd, tape, t, left),
                     3 => self.tile::<S, 1, 3, false>(simd, tape, t, left),
-                    4 | 5 => self.tile::<S, 1, 4, false>(simd, tape, t, left),
-                    6 | 7 | 9 => self.tile::<S, 1, 6, false>(simd, tape, t, left),
+                    4 => self.tile::<S, 1, 4, false>(simd, tape, t, left),
+                    5 => self.tile::<S, 1, 5, false>(simd, tape, t, left),
+                    6 => self.tile::<S, 1, 6, false>(simd, tape, t, left),
+                    7 => self.tile::<S, 1, 7, false>(simd, tape, t, left),
                     _ => self.tile::<S, 1, 8, false>(simd, tape, t, left),
                 }
             };

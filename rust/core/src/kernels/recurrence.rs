@@ -32,10 +32,7 @@ fn unrolled<S: Simd, const N: usize>(matrix: &Rows, series: &mut [f64], results:
     }
     let Some((&mut mut state, rows)) = series.as_chunks_mut::<N>().0.split_first_mut() else { return };
     for (t, row) in rows.iter_mut().enumerate() {
-        for line in 0..N.div_ceil(LANES) {
-            prefetch(results[0].as_ptr().wrapping_add(t * N + line * LANES));
-            prefetch(results[1].as_ptr().wrapping_add(t * N + line * LANES));
-        }
+        prefetch_row(results, t, N);
         let mut next = *row;
         for (column, last) in columns.iter().zip(state) {
             for (value, weight) in next.iter_mut().zip(column) {
@@ -49,6 +46,14 @@ fn unrolled<S: Simd, const N: usize>(matrix: &Rows, series: &mut [f64], results:
             clean(row);
             state = *row;
         }
+    }
+}
+
+/// Asks for a row of each result, so that it is in the cache by the time that it is written.
+#[inline(always)]
+pub fn prefetch_row(results: [&[f64]; 2], row: usize, width: usize) {
+    for line in 0..width.div_ceil(LANES) {
+        results.iter().for_each(|result| prefetch(result.as_ptr().wrapping_add(row * width + line * LANES)));
     }
 }
 
