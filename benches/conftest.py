@@ -29,25 +29,32 @@ def compare(benchmark):
     """
 
     def run(size, sides, rounds=9):
-        (name, first), *others = sides.items()
-        results = {}
+        (first, *others), results = sides, {}
 
         def record(name, seconds):
             TIMES[name, size] = min(TIMES.get((name, size), math.inf), 1e6 * seconds / sides[name].steps)
 
+        def prepare(name):
+            # Every side frees its last result just before it runs. A virtual machine hands idle pages back to its
+            # host, and they then cost several times as much to touch.
+            results.pop(name, None)
+            sides[name].setup()
+
+        def work(name):
+            results[name] = sides[name].work()
+
         def between():
-            for other, side in others:
-                results.pop(other, None)
-                side.setup()
+            for other in others:
+                prepare(other)
                 start = time.perf_counter()
-                results[other] = side.work()
+                work(other)
                 record(other, time.perf_counter() - start)
-            first.setup()
+            prepare(first)
 
         with threadpool_limits(1):
-            results[name] = benchmark.pedantic(first.work, setup=between, rounds=rounds)
+            benchmark.pedantic(lambda: work(first), setup=between, rounds=rounds)
         if benchmark.stats:
-            record(name, benchmark.stats["min"])
+            record(first, benchmark.stats["min"])
         return results
 
     return run
