@@ -35,16 +35,12 @@ def test_matches_scipy(form):
 
 def test_every_change_gives_what_a_fresh_program_gives():
     cost, A, b = random_program(1)
-    program = LinearProgram(-cost[:10], A[:3, :10], 0, 0, -2, 2)
+    program = LinearProgram(-cost[:10], A[:, :10], b, b, -2, 2)
     assert program.solve().status == "optimal"
-    program.add_columns(cost[10:], -1, 1, A[:3, 10:])
-    program.add_rows(A[3:], b[3:], b[3:])
+    program.add_columns(cost[10:], -1, 1, A[:, 10:])
     program.set_cost(cost)
     program.set_bounds(-1, 1, np.arange(10)[::-1])
-    program.set_row_bounds(b[:3], b[:3], [0, 1, 2])
     assert program.shape == A.shape
-    assert_allclose(program.solve().x, solve_random(1).x, atol=1e-9)
-    program.forget_basis()
     assert_allclose(program.solve().x, solve_random(1).x, atol=1e-9)
 
 
@@ -100,8 +96,8 @@ def test_lives_beside_the_users_own_solvers():
 
 
 def test_ctrl_c_stops_a_long_solve():
-    cost, A, b = random_program(4, rows=700, columns=1400)
-    program = LinearProgram(cost, A, b, b, -1, 1)
+    cost, A, _ = random_program(4, rows=700, columns=1400)
+    program = LinearProgram(cost, A, 0, 0, -1, 1)
     timer = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT])
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -112,7 +108,5 @@ def test_ctrl_c_stops_a_long_solve():
         timer.cancel()
         signal.signal(signal.SIGINT, previous)
     assert program._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
-    program.set_bounds(0, 0)
-    program.set_row_bounds(0, 0)
-    program.forget_basis()
+    program.set_bounds(0, 0, np.arange(len(cost)))
     assert program.solve().status == "optimal"

@@ -78,7 +78,8 @@ class LinearProgram:
             if self._highs.setOptionValue(name, value).name == "kError":
                 raise ValueError(f"HiGHS refuses the option {name} = {value!r}")
         self.add_columns(_filled(cost, A.shape[1]), lower, upper)
-        self.add_rows(A, row_lower, row_upper)
+        rows = A.shape[0]
+        self._note(self._highs.addRows(rows, _filled(row_lower, rows), _filled(row_upper, rows), *_by_rows(A)))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,25 +88,14 @@ class LinearProgram:
 
     def set_cost(self, cost: ArrayLike) -> None:
         """Replace the whole cost vector."""
-        index = _chosen(None, self.shape[1])
+        index = np.arange(self.shape[1], dtype=np.int32)
         self._note(self._highs.changeColsCost(index.size, index, _filled(cost, index.size)))
 
-    def set_bounds(self, lower: ArrayLike, upper: ArrayLike, columns: ArrayLike | None = None) -> None:
-        """Replace the bounds of the columns with the given indices, or of all."""
-        index = _chosen(columns, self.shape[1])
+    def set_bounds(self, lower: ArrayLike, upper: ArrayLike, columns: ArrayLike) -> None:
+        """Replace the bounds of the columns with the given indices."""
+        index = np.array(columns, dtype=np.int32)
         count = index.size
         self._note(self._highs.changeColsBounds(count, index, _filled(lower, count), _filled(upper, count)))
-
-    def set_row_bounds(self, lower: ArrayLike, upper: ArrayLike, rows: ArrayLike | None = None) -> None:
-        """Replace the bounds of the rows with the given indices, or of all."""
-        index = _chosen(rows, self.shape[0])
-        for row, low, high in zip(index, _filled(lower, index.size), _filled(upper, index.size), strict=True):
-            self._note(self._highs.changeRowBounds(row, low, high))
-
-    def add_rows(self, A: Any, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Append the constraints ``lower <= A @ x <= upper``; columns past the last of `A` count as zero."""
-        count = A.shape[0]
-        self._note(self._highs.addRows(count, _filled(lower, count), _filled(upper, count), *_by_rows(A)))
 
     def add_columns(self, cost: Array, lower: ArrayLike, upper: ArrayLike, A: Any = None) -> None:
         """Append one variable for each entry of `cost`; `A` holds their coefficients in the present rows."""
@@ -131,10 +121,6 @@ class LinearProgram:
         given.row_status, given.col_status = ([statuses[code] for code in codes.tolist()] for codes in basis)
         given.alien = True
         self._highs.setBasis(given)
-
-    def forget_basis(self) -> None:
-        """Make the next solve start afresh, which is quicker than a warm start from an unrelated optimum."""
-        self._highs.clearSolver()
 
     def solve(self) -> Solution:
         """Solve by the simplex method, from the last basis if there is one. Ctrl-C stops it."""
@@ -207,10 +193,6 @@ class LinearProgram:
 
 def _filled(values: ArrayLike, count: int) -> Array:
     return np.full(count, values, dtype=np.float64)
-
-
-def _chosen(indices: ArrayLike | None, count: int) -> NDArray[np.int32]:
-    return np.arange(count, dtype=np.int32) if indices is None else np.array(indices, dtype=np.int32, ndmin=1)
 
 
 def _by_rows(A: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Array]:
