@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::basis::Basis;
-use crate::kernels::{column_excess, column_norms, dots, nth_smallest, product, radii};
+use crate::kernels::{Selector, column_excess, column_norms, dots, product, radii};
 use crate::rounding::{FLOOR, sum_bound};
 use crate::rows::{Rows, View};
 
@@ -18,9 +18,6 @@ const BASIS_DRIFT: f64 = 0.005;
 /// A whitened generator ranks by its 1-norm less this share of its largest entry, since one that lies along an axis is
 /// cheap to box. With a share of one, the box itself is boxed again at every step, which wraps on slow plants.
 const AXIS_CREDIT: f64 = 0.7;
-
-/// Low bits of a sort key that hold the column; the rest are the leading bits of its score.
-const COLUMN_BITS: u32 = 24;
 
 /// How generators are ranked, and along which axes the small ones are boxed.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -51,11 +48,7 @@ pub struct Reducer {
 struct Buffers {
     mapped: Rows,
     scores: Vec<f64>,
-    keys: Vec<i64>,
-    shuffled: Vec<i64>,
-    /// The key of the largest column dropped last time.
-    threshold: i64,
-    dropped: Vec<usize>,
+    selector: Selector,
     stranded: Vec<usize>,
     boxed: Vec<f64>,
     sides: Vec<f64>,
@@ -97,17 +90,18 @@ impl Reducer {
         self.score(generators, sizes, size);
         self.buffers.choose(generators.columns, keep, n);
         if self.method == Method::Pca {
-            let dropped = &self.buffers.dropped;
+            let dropped = &self.buffers.selector.chosen;
             let small = Rows::from_fn(n, dropped.len(), |i, j| generators.row(i)[dropped[j]]);
             self.basis = Basis::principal(small.view(), size);
             self.map(generators);
         }
 
-        let Buffers { mapped, scores, dropped, stranded, boxed, sides, .. } = &mut self.buffers;
-        boxed.clear();
-        boxed.extend(
-            extra.iter_mut().enumerate().map(|(i, extra)| sum_of(generators.row(i), dropped, std::mem::take(extra))),
-        );
+        let Buffers { mapped, scores, selector, stranded, boxed, sides } = &mut self.buffers;
+        let dropped = &selector.chosen[..];
+        boxed.resize(n, 0.0);
+        for (i, (boxed, extra)) in boxed.iter_mut().zip(extra).enumerate() {
+            *boxed = sum_of(generators.row(i), dropped, std::mem::take(extra));
+        }
         let basis = self.basis.as_ref().filter(|basis| {
             sides.clear();
             sides.extend((0..n).map(|i| sum_of(&mapped[i], dropped, 0.0)));
@@ -182,28 +176,9 @@ impl Reducer {
 impl Buffers {
     /// Lists the columns to drop, and the kept ones past the new end. The box takes the first `n` holes, and they the rest.
     fn choose(&mut self, columns: usize, keep: usize, n: usize) {
-        let (count, end) = (columns - keep, keep + n);
-        // Non-negative floats sort like their bits. Flipping the index makes the later of two equal columns go first.
-        let key = |(j, score): (usize, &f64)| {
-            ((score.abs().to_bits() >> 1 | ((1 << COLUMN_BITS) - 1)) ^ j as u64).cast_signed()
-        };
-        self.keys.clear();
-        self.keys.extend(self.scores[..columns].iter().enumerate().map(key));
-        self.threshold = nth_smallest(&self.keys, count, self.threshold, &mut self.shuffled);
-        self.dropped.resize(count + 1, 0);
-        let mut found = 0;
-        for (j, &key) in self.keys.iter().enumerate() {
-            self.dropped[found] = j;
-            found += usize::from(key <= self.threshold);
-        }
-        self.dropped.truncate(count);
-        self.stranded.resize(columns - end + 1, 0);
-        found = 0;
-        for (j, &key) in self.keys.iter().enumerate().skip(end) {
-            self.stranded[found] = j;
-            found += usize::from(key > self.threshold);
-        }
-        self.stranded.truncate(found);
+        self.selector.select(&self.scores, columns, columns - keep);
+        self.stranded.clear();
+        self.stranded.extend((keep + n..columns).filter(|&column| self.selector.passed_over(column)));
     }
 }
 

@@ -4,10 +4,17 @@ use std::ops::{Index, IndexMut, Range};
 
 use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
+use pulp::Simd;
 use serde::{Deserialize, Serialize};
 
 /// Numbers in the widest vector of any instruction set. Padding to it makes the layout the same everywhere.
 pub const LANES: usize = 8;
+
+/// Returns the vector 0, 1, 2 and so on.
+#[inline(always)]
+pub(crate) fn lane_numbers<S: Simd>() -> S::f64s {
+    S::as_simd_f64s(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).0[0]
+}
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
@@ -83,21 +90,18 @@ impl Rows {
     #[inline]
     pub fn resize(&mut self, columns: usize) {
         if columns > self.stride {
-            let mut wider = Self::zeros(self.rows, columns + columns / 8);
-            (0..self.rows).for_each(|i| wider[i][..self.columns].copy_from_slice(&self[i]));
-            *self = wider;
+            self.grow(columns + columns / 8);
         } else if columns < self.columns {
-            // Whole lines, and a mask on the first, cost less than a call to fill each short row.
-            let (first, end, lanes) = (columns / LANES, self.columns.div_ceil(LANES), columns % LANES);
-            let mask: [u64; LANES] = std::array::from_fn(|lane| if lane < lanes { u64::MAX } else { 0 });
-            for row in self.lines.chunks_exact_mut(self.stride / LANES) {
-                row[first].0 = std::array::from_fn(|lane| f64::from_bits(row[first].0[lane].to_bits() & mask[lane]));
-                if first + 1 < end {
-                    row[first + 1..end].fill(Line::zeroed());
-                }
-            }
+            zero_columns(self.view_mut(), columns);
         }
         self.columns = columns;
+    }
+
+    #[cold]
+    fn grow(&mut self, room: usize) {
+        let mut wider = Self::zeros(self.rows, room);
+        (0..self.rows).for_each(|i| wider[i][..self.columns].copy_from_slice(&self[i]));
+        *self = wider;
     }
 
     /// Copies the rows in `from` so that they start at row `to`.
@@ -126,6 +130,20 @@ impl Rows {
         self.resize(first + sides.clone().count());
         for (column, (i, &half)) in (first..).zip(sides) {
             self[first_row + i][column] = half;
+        }
+    }
+}
+
+/// Sets the columns from `first` on to zero. Masked vectors cost less than a call to fill each short row.
+#[pulp::with_simd(zero_columns = pulp::Arch::new())]
+#[inline(always)]
+fn zero_columns_with<S: Simd>(simd: S, matrix: ViewMut<'_>, first: usize) {
+    let (mut matrix, zero) = (matrix, simd.splat_f64s(0.0));
+    let kept = simd.less_than_f64s(lane_numbers::<S>(), simd.splat_f64s((first % S::F64_LANES) as f64));
+    for i in 0..matrix.rows {
+        let vectors = &mut S::as_mut_simd_f64s(matrix.padded(i)).0[first / S::F64_LANES..];
+        for (v, vector) in vectors.iter_mut().enumerate() {
+            *vector = if v == 0 { simd.select_f64s(kept, *vector, zero) } else { zero };
         }
     }
 }

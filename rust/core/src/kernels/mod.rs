@@ -10,4 +10,4 @@ mod tile;
 
 pub use product::{add_product, product};
 pub use rowwise::*;
-pub(crate) use select::nth_smallest;
+pub(crate) use select::Selector;
