@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from plants import TCLAB_PERIODS, box, cora, double_integrator, holds, quiet_log, slicot, steady_radius, tclab
+from plants import TCLAB_PERIODS, box, cora, double_integrator, holds, quiet_log, slicot, tclab
 from pytest import approx
 
 import zonest as zs
@@ -98,9 +98,7 @@ def test_not_detectable():
         bounds = zs.estimate(plant, box(1, 2), np.zeros(1200))
     assert len(caught) == 1 and caught[0].filename == __file__
     assert bounds.upper[20, 0] > 2**20 and bounds.upper[-1, 0] == np.inf
-    assert bounds.upper[-1, 1] == approx(
-        steady_radius(zs.ZonotopicKalmanFilter(zs.LinearSystem(0.5, C=1, W=0.1, V=0.1), box(1, 1)))[0], rel=0.01
-    )
+    assert bounds.upper[-1, 1] == approx(0.1)  # the exact bound, which is the sensor's
 
 
 def test_an_unknown_input_that_is_seen_a_step_late_leaves_only_its_own_state_unbounded():

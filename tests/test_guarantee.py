@@ -291,6 +291,32 @@ def test_a_sensor_at_its_limit(name, offset):
         assert exact.clearance(bounds.sets[-1], log.x[-1], direction) >= 0
 
 
+@pytest.mark.parametrize("offset", [0.0, 1e12])
+def test_a_state_narrowed_to_its_reading(offset):
+    """With no process noise there is no steady gain, and the Kalman filter alone is wider than the sensor."""
+    system = zs.LinearSystem([[1, 0.125], [0, 1]], np.eye(2), [[3, 0]], V=0.25)
+    x0 = zs.Zonotope([offset, 0], 3 * np.eye(2))
+    choice = np.random.default_rng(3).choice([-1, 1], exact.choices(system, x0, 60))
+    log = exact.simulate(system, x0, choice, np.zeros((60, 2)))
+    bounds = zs.estimate(system, x0, log.y, log.u)
+    assert_holds(bounds, log.x)
+    assert (
+        bounds.width[:, 0].max()
+        < 0.17 + 1e-14 * offset
+        < zs.ZonotopicKalmanFilter(system, x0).run(log.y, log.u).width[-1, 0]
+    )
+
+
+@pytest.mark.parametrize("name", ["l1", "kalman"])
+def test_after_a_gap_in_which_the_unknown_input_reaches_every_state(name):
+    here = scene("delay+unknown", SCALES["decimal"], 60)
+    here = here._replace(missing=np.tile((np.arange(60) // 15 == 1)[:, None], 2))
+    log = here.log(here.vertices(seed=4))
+    bounds = METHODS[name].build(here.system, here.x0).run(log.y, log.u)
+    assert_holds(bounds, log.x)
+    assert np.isinf(bounds.width[29]).all() and np.isfinite(bounds.width[45:]).all()
+
+
 @pytest.mark.parametrize("reduction", REDUCTIONS)
 def test_a_state_at_its_physical_limit(reduction):
     system, x0 = zs.LinearSystem(0.75 * np.eye(2), C=[1, 3], W=0.25, V=0.5), zs.Zonotope([0, 0], np.eye(2))

@@ -81,7 +81,7 @@ class Ball:
             return NotImplemented
         other = Ball.of(other)
         left, right = np.abs(self.mid), np.abs(other.mid)
-        terms = _terms(left, right)
+        terms = 0 if _selects(right) else _terms(left, right)
         rad = terms * (_EPSILON * (left @ right) + _UNDERFLOW)
         if self.rad.any():
             rad = _sum_up(rad, _product_up(self.rad, other.magnitude()))
@@ -123,6 +123,11 @@ def exact_solution_near(guess: Array, matrix: Ball, target: Ball | Array) -> Bal
 def _reciprocal_scale(matrix: Array, axis: int) -> Array:
     largest = np.abs(matrix).max(axis=axis, initial=0.0)
     return 1 / np.where(largest > _UNDERFLOW, largest, 1.0)
+
+
+def _selects(sizes: Array) -> bool:
+    """Whether each column has at most one entry, of size one, so that a product with it only copies numbers."""
+    return bool(((sizes == 0) | (sizes == 1)).all() and (sizes.sum(axis=-2) <= 1).all())
 
 
 def _terms(left: Array, right: Array) -> Array:

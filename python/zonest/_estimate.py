@@ -33,8 +33,9 @@ def estimate(
 ) -> Bounds:
     """Bound the state at every step of a log, by the tightest fast method for the plant.
 
-    That is `L1Filter`, or `ZonotopicKalmanFilter` where the plant varies in time or has no steady gain. Row k bounds
-    x[k] from y[0..k]. It warns once if any step raises an alarm, and once if some state cannot stay bounded.
+    That is `L1Filter`, or `ZonotopicKalmanFilter` where the plant varies in time or has no steady gain. The latter's
+    bounds are then narrowed to the reading of any sensor that reads one state alone. Row k bounds x[k] from y[0..k].
+    It warns once if any step raises an alarm, and once if some state cannot stay bounded.
 
     Parameters
     ----------
@@ -77,7 +78,7 @@ def _choose(plant: Plant, x0: Zonotope | Sequence[Zonotope], progress: bool) -> 
         except DesignError:
             _warn_if_unbounded(plant)
     plant.require_stackable()
-    return Estimator(system, kalman_engine(plant, x0, budget(plant.stacked_states)), {})
+    return Estimator(system, kalman_engine(plant, x0, budget(plant.stacked_states), narrows_to_readings=True), {})
 
 
 def _warn_if_unbounded(plant: Plant) -> None:

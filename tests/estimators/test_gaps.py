@@ -67,6 +67,44 @@ def test_a_gap_that_hides_the_unknown_input_gives_infinite_bounds_until_it_is_se
     assert np.isfinite(bounds.width[603:]).all() and bounds.width[-1] == approx(bounds.width[299], rel=0.01)
 
 
+def dense_plant(n, radius, outputs, unknown, delay):
+    rng = np.random.default_rng(n)
+    A = rng.normal(size=(n, n))
+    A *= radius / np.abs(np.linalg.eigvals(A)).max()
+    C, H, delays = rng.normal(size=(outputs, n)), rng.normal(size=(n, unknown)), {delay: 0.1 * np.eye(n)}
+    return zs.LinearSystem(A, C=C, H=H, W=0.1, V=0.1, delays=delays if delay else None)
+
+
+@FILTERS
+@pytest.mark.parametrize("length", [3, 40])
+@pytest.mark.parametrize("sizes", [(8, 2, 1, 0), (20, 2, 1, 0), (12, 4, 2, 0), (3, 2, 1, 2), (5, 3, 2, 6)], ids=str)
+def test_many_states_that_an_unknown_input_has_reached_are_found_again(kind, length, sizes):
+    n, outputs, unknown, delay = sizes
+    plant = dense_plant(n, 0.6, outputs, unknown, delay)
+    y, _, x = simulated(plant, 400, d=1e3 * np.random.default_rng(0).normal(size=(400, unknown)))
+    y[150 : 150 + length] = np.nan
+    bounds = kind(plant, box(1, n)).run(y)
+    assert holds(bounds, x) and not bounds.alarm.any() and np.isinf(bounds.width[149 + length]).all()
+    assert bounds.width[-1] == approx(bounds.width[149], rel=0.01)
+
+
+@pytest.mark.parametrize("n", [2, 7, 12])
+@pytest.mark.parametrize("length", [1500, 4000], ids=["vast", "overflowed"])
+def test_the_steady_width_returns_soon_after_vast_bounds(n, length):
+    plant, y = dense_plant(n, 1.2, 1, 0, 0), np.zeros(800 + length)
+    y[500 : 500 + length] = np.nan
+    width = zs.estimate(plant, box(1, n), y).width
+    assert width[499 + length].min() > 1e100 and width[-1] == approx(width[499], rel=0.01)
+
+
+def test_between_gaps_a_measured_state_is_no_wider_than_its_reading():
+    plant = zs.LinearSystem([[1, 0.1], [0, 1]], C=[2, 0], E=[0.005, 0.1], V=2)
+    y, _, x = simulated(plant, 400)
+    y[1::2] = np.nan
+    bounds, kalman = (kind(plant, box(3, 2)).run(y) for kind in (zs.L1Filter, zs.ZonotopicKalmanFilter))
+    assert holds(bounds, x) and bounds.width[::2, 0].max() <= 2 + 1e-9 < 0.6 * kalman.width[-2, 0]
+
+
 @FILTERS
 @pytest.mark.parametrize("size", [30, 1e12, 1e308])
 def test_isolated_outliers_are_left_out(kind, size):

@@ -27,6 +27,7 @@ class OnlineParts(NamedTuple):
     computed: int
     reports_computed: bool
     correction: str
+    narrows_to_readings: bool
     guide: tuple[Array, Array, int] | None
     max_generators: int
     reduction: str
@@ -74,6 +75,7 @@ def online_engine(
     initial: Zonotope,
     *,
     correction: str = "none",
+    narrows_to_readings: bool = False,
     guide: tuple[ErrorModel, int] | None = None,
     unknown: Array | None = None,
     reports_computed: bool = False,
@@ -89,6 +91,8 @@ def online_engine(
         They read the signal "x" as far back as `initial` reaches. Each noise at each lag is taken as a new one.
     correction : {"none", "kalman", "svd"}
         How the checks narrow the set.
+    narrows_to_readings : bool
+        Whether a state that a check reads alone is reported no wider than that reading.
     guide : (ErrorModel, int), optional
         Correct instead by this model's step-by-step optimal gain on the first checks, from that step on.
     unknown : ndarray, optional
@@ -122,6 +126,7 @@ def online_engine(
         computed=computed.rows,
         reports_computed=reports_computed,
         correction="riccati" if guide else correction,
+        narrows_to_readings=narrows_to_readings,
         guide=riccati,
         max_generators=max_generators,
         reduction=reduction,

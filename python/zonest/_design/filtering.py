@@ -57,6 +57,7 @@ def filter_engine(
     )
 
 
-def kalman_engine(plant: Plant, x0: object, limit: Budget) -> _core.Engine:
+def kalman_engine(plant: Plant, x0: object, limit: Budget, *, narrows_to_readings: bool = False) -> _core.Engine:
     """Return the engine of the zonotopic Kalman filter."""
-    return filter_engine(plant, x0, limit, plant.residual(plant.state), correction="kalman")
+    checks = plant.residual(plant.state)
+    return filter_engine(plant, x0, limit, checks, correction="kalman", narrows_to_readings=narrows_to_readings)

@@ -65,7 +65,7 @@ class L1Filter(Estimator):
         plant.require_stackable()
         window = None if window is None else as_count("window", window, limit=_limits.WINDOW)
         track, n = tracker(progress, "L1Filter design"), plant.states
-        online = kalman_engine(plant, x0, budget(plant.stacked_states))
+        online = kalman_engine(plant, x0, budget(plant.stacked_states), narrows_to_readings=True)
 
         K, rest = cancelling = decoupling(system.C, system.H)
         with or_else("use ZonotopicKalmanFilter", "with the unknown input cancelled, " if system.H.any() else ""):

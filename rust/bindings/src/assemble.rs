@@ -84,6 +84,7 @@ pub struct OnlineParts<'py> {
     computed: usize,
     reports_computed: bool,
     correction: String,
+    narrows_to_readings: bool,
     /// `[A; C]`, `[E; F]` and the first step, if the correction is `"riccati"`.
     guide: Option<(Series<'py>, Series<'py>, usize)>,
     max_generators: usize,
@@ -116,6 +117,7 @@ pub fn online_engine(parts: OnlineParts<'_>, center: Vector<'_>, generators: Mat
             computed: parts.computed,
             reports_computed: parts.reports_computed,
             correction,
+            narrows_to_readings: parts.narrows_to_readings,
             max_generators: parts.max_generators,
             reduction,
             separate_blocks: parts.separate_blocks,

@@ -21,6 +21,9 @@ const CLOSE: f64 = 2e-3;
 /// Steps for which that must hold, beyond the length of the delay line.
 const CALM: usize = 8;
 
+/// The fixed engine starts again once the online set has shrunk to this share, since it is slow to forget a vast one.
+const SHRUNK: f64 = 1e-9;
+
 /// Alarms that may restart the fixed engine before it has once settled in peace. More are allowed after
 /// `RETRY_PERIOD` steps and then at doubling intervals, so a log that alarms throughout runs on the fast engine.
 const RETRIES: usize = 16;
@@ -35,8 +38,9 @@ pub struct Paired {
     online: Online,
     awake: bool,
     step: usize,
-    /// The step at which `fixed` was started.
+    /// The step at which `fixed` was started, and the sum of the widths then.
     started: usize,
+    first_width: f64,
     calm: usize,
     /// Whether a row has alarmed since then.
     alarmed: bool,
@@ -59,6 +63,7 @@ impl Paired {
             awake: true,
             step: 0,
             started: 0,
+            first_width: 0.0,
             calm: 0,
             alarmed: false,
             retries: 0,
@@ -82,7 +87,10 @@ impl Paired {
         let rows = if !self.awake {
             self.run_alone(batch)
         } else if self.backlog.is_empty() {
-            self.run_both(&mut batch.part(0, 1))
+            let mut row = batch.part(0, 1);
+            self.run_both(&mut row);
+            self.online.narrow(&mut row);
+            1
         } else {
             self.catch_up();
             0
@@ -125,22 +133,23 @@ impl Paired {
         rows
     }
 
-    fn run_both(&mut self, row: &mut Batch<'_>) -> usize {
+    fn run_both(&mut self, row: &mut Batch<'_>) {
         let redone = std::mem::take(&mut self.pending_alarm);
         row.alarm[0] = redone;
         self.online.observe(row);
+        let width: f64 = row.upper.iter().zip(&*row.lower).map(|(upper, lower)| upper - lower).sum();
         if row.first_gap().is_some() || redone || self.retry(row.alarm[0]) {
             self.fixed = None;
-        } else if self.fixed.is_none() {
+        } else if self.fixed.is_none() || width < SHRUNK * self.first_width {
             self.fixed = self.online.posterior().map(|Zonotope { center, generators }| {
                 // Each generator passes through every tap until it has died away, and the online set is tighter anyway.
                 let generators = reduce(generators, 4 * center.len() + 8, Method::Whitened);
                 Fixed::new(self.network.clone(), Zonotope { center, generators })
             });
-            (self.started, self.calm, self.alarmed) = (self.step, 0, false);
+            (self.started, self.first_width, self.calm, self.alarmed) = (self.step, width, 0, false);
         }
         self.online.predict();
-        let Some(fixed) = &mut self.fixed else { return 1 };
+        let Some(fixed) = &mut self.fixed else { return };
 
         let mut own = Spare::new(row.sizes);
         fixed.advance(&mut own.batch(row.y, row.u));
@@ -157,7 +166,7 @@ impl Paired {
         self.alarmed |= row.alarm[0];
         if self.retry(alarm) {
             self.fixed = None;
-            return 1;
+            return;
         }
         if !disjoint {
             states.for_each(|i| {
@@ -172,7 +181,6 @@ impl Paired {
                 (self.retries, self.peace) = (0, self.step);
             }
         }
-        1
     }
 
     fn retry(&mut self, alarm: bool) -> bool {

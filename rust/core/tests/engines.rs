@@ -40,6 +40,7 @@ fn online(correction: Correction) -> Engine {
         computed: 1,
         reports_computed: false,
         correction,
+        narrows_to_readings: false,
         max_generators: 5,
         reduction: Method::Whitened,
         separate_blocks: false,

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::direction::Direction;
 use super::model::Stage;
-use super::unbounded::Direction;
 use crate::kernels::{add_multiples, dots, product, radii};
 use crate::rounding::{EPSILON, FLOOR, GROW, flush, power_of_two};
 use crate::rows::{LANES, Rows};

@@ -1,9 +1,11 @@
 //! The online engine: predict, correct and reduce on a generator matrix.
 
 mod budget;
+mod direction;
 mod joint;
 mod kalman;
 mod model;
+mod readings;
 mod riccati;
 mod svd;
 mod unbounded;
@@ -91,8 +93,10 @@ impl Online {
         let work = (1 + self.joint.center.len()).pow(2) * (1 + self.model.max_generators);
         let rows = batch.rows().min(1 + (1 << 20) / work).min(64);
         for row in 0..rows {
-            self.observe(&mut batch.part(row, 1));
+            let mut row = batch.part(row, 1);
+            self.observe(&mut row);
             self.predict();
+            self.narrow(&mut row);
         }
         rows
     }
@@ -154,6 +158,14 @@ impl Online {
         joint.admit_unbounded(&self.model.stage(self.step).unknown);
         self.budget.enforce(&self.model, joint);
         self.step += 1;
+    }
+
+    /// Narrows the row just taken to the sensors' own readings, if the model asks for that and the row has no alarm.
+    #[inline]
+    pub fn narrow(&self, row: &mut Batch<'_>) {
+        if self.model.narrows_to_readings && !row.alarm[0] {
+            self.model.stage(self.step - 1).narrow_to_readings(self.model.computed, &self.samples, row);
+        }
     }
 
     /// Uses the checks, whose first `columns` generators are the state's. Returns whether one was violated.

@@ -14,6 +14,8 @@ use crate::rows::Rows;
 #[derive(Serialize, Deserialize)]
 pub struct Stage {
     pub(super) map: Rows,
+    /// The radius of the map's columns for the state, unless they are exact.
+    pub(super) spread: Option<Rows>,
     pub(super) noise: Rows,
     /// Bounds a row's error from `[the state's dust; the magnitudes of the map's operands]`.
     pub(super) error: Rows,
@@ -32,7 +34,9 @@ impl Stage {
             (0..operands).for_each(|j| error[i][states + j] = map.error((i, j), terms));
             error[i][states + operands - 1] += noise.unit_error(i, 0);
         }
-        Self { map: Rows::from(&map.mid), noise: Rows::from(&noise.mid), error, unknown }
+        let inexact = map.rad.columns(0, states).iter().any(|rad| *rad != 0.0);
+        let spread = inexact.then(|| Rows::from_fn(rows, states, |i, j| map.rad[(i, j)]));
+        Self { map: Rows::from(&map.mid), spread, noise: Rows::from(&noise.mid), error, unknown }
     }
 }
 
@@ -78,6 +82,8 @@ pub struct Model {
     pub reports_computed: bool,
     /// How the checks are used.
     pub correction: Correction,
+    /// Whether a state that a check reads alone is reported no wider than that reading.
+    pub narrows_to_readings: bool,
     /// The most generators carried from step to step, those for rounding aside.
     pub max_generators: usize,
     /// How the set is reduced.

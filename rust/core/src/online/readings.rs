@@ -1,0 +1,41 @@
+//! What a sensor that reads a single state says about that state by itself.
+//!
+//! The gain of least F-radius can leave such a state wider than its reading plus or minus the noise.
+
+use super::model::Stage;
+use crate::batch::Batch;
+use crate::rounding::{EPSILON, FLOOR, GROW, flush, sum_bound};
+
+impl Stage {
+    /// Intersects the first row of `batch` with each reading that is narrower. The checks start at row `first`.
+    pub(super) fn narrow_to_readings(&self, first: usize, samples: &[f64], batch: &mut Batch<'_>) {
+        for check in first..self.map.rows() {
+            let Some((state, center, half)) = self.reading(check, samples) else { continue };
+            if state < batch.sizes.states && 2.0 * half < batch.upper[state] - batch.lower[state] {
+                let (lower, upper) = (batch.lower[state].max(center - half), batch.upper[state].min(center + half));
+                if lower <= upper {
+                    (batch.lower[state], batch.upper[state]) = (lower, upper);
+                }
+            }
+        }
+    }
+
+    /// Solves `weight * state + known + noise = 0`, for a centre and a half-width with room for rounding their sum.
+    fn reading(&self, check: usize, samples: &[f64]) -> Option<(usize, f64, f64)> {
+        let states = self.map.columns() - samples.len() - 1;
+        let (weights, errors) = (&self.map[check], &self.error[check][states..]);
+        let mut read = (0..states).filter(|&j| errors[j] != 0.0);
+        let (Some(state), None) = (read.next(), read.next()) else { return None };
+        let (mut known, mut dust) = (0.0, FLOOR);
+        for (j, sample) in (states..).zip(samples.iter().chain([&1.0])).filter(|(j, _)| errors[*j] != 0.0) {
+            known += weights[j] * flush(*sample);
+            dust += errors[j] * (sample.abs() + FLOOR);
+        }
+        let noise = sum_bound(self.noise[check].iter().map(|entry| entry.abs()).sum(), self.noise.columns());
+        let (center, least) = (-known / weights[state], weights[state].abs() - errors[state]);
+        let half = (noise + (dust + errors[state] * center.abs()) * GROW) / least;
+        let half = half * (1.0 + 4.0 * EPSILON) + 2.0 * EPSILON * center.abs() + FLOOR;
+        // A gap makes these NaN.
+        (least > 0.0 && (center.abs() + half).is_finite()).then_some((state, center, half))
+    }
+}
