@@ -32,6 +32,26 @@ def test_columns_are_matched_by_name():
         assert [vector.tolist() for vector in read_sample(NAMED, row, row)] == [[2, 4], [6]]
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [["T2 [K]", "T1 (°C)"], pd.MultiIndex.from_tuples([("T2", "K"), ("T1", "K")]), [("rig", "T2"), ("rig", "T1")]],
+    ids=["units", "first level", "second level"],
+)
+def test_a_name_inside_a_label_is_matched(columns):
+    assert read_log(NAMED, pd.DataFrame([[2, 1]], columns=columns), [0]).y.tolist() == [[1, 2]]
+
+
+def test_a_whole_name_wins_over_one_with_a_unit():
+    assert read_log(NAMED, pd.DataFrame([[9, 2, 1]], columns=["T1 (raw)", "T2", "T1"]), [0]).y.tolist() == [[1, 2]]
+
+
+def test_rows_taken_from_a_frame_are_matched_by_name():
+    frame = FRAME.rename(columns=str.strip)
+    for rows in (list(frame.itertuples()), [row for _, row in frame.iterrows()]):
+        assert read_log(NAMED, rows, rows).y.tolist() == [[1, 3], [2, 4]]
+        assert [vector.tolist() for vector in read_sample(NAMED, rows[1], rows[1])] == [[2, 4], [6]]
+
+
 def test_other_names_are_taken_in_order():
     assert read_log(NAMED, pd.DataFrame({"b": [1], "a": [2]}), [0]).y.tolist() == [[1, 2]]
 

@@ -88,7 +88,8 @@ def as_positions(name: str, value: Any, size: int) -> list[int]:
         if isinstance(item, bool) or not isinstance(item, int | np.integer):
             raise TypeError(f"{name} must hold integers, not {reprlib.repr(item)}")
         if not -size <= int(item) < size:
-            raise ValueError(f"{name} must hold positions from 0 to {size - 1}, not {item}")
+            allowed = f"positions from 0 to {size - 1}" if size else "no positions, as there is nothing to choose from"
+            raise ValueError(f"{name} must hold {allowed}, not {item}")
         positions.append(int(item) % size)
     return positions
 
@@ -233,7 +234,8 @@ def _exact_float(name: str, item: Any) -> float:
     if not isinstance(item, numbers.Real | Decimal) or isinstance(item, np.timedelta64):
         if "pandas" in sys.modules and item is sys.modules["pandas"].NA:
             return math.nan
-        raise TypeError(f"{name} must hold real numbers, not {reprlib.repr(item)}")
+        way_out = "; NaN marks a gap" if item is None and name == "y" else ""
+        raise TypeError(f"{name} must hold real numbers, not {reprlib.repr(item)}{way_out}")
     try:
         number = float(item)
     except (OverflowError, ValueError):

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _JITTER = 0.5  # an interval off by this share of a period is nearer to another whole number of samples
 _DRIFT = 0.05  # how far the mean interval may be from dt
 _TIME_NAME = re.compile(r"time|\bsec|^t\b", re.IGNORECASE)
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
 
 _listing = reprlib.Repr()
 _listing.maxlist, _listing.maxstring = 20, 60
@@ -32,6 +33,11 @@ def is_pandas(value: object) -> bool:
     """Return whether `value` is a DataFrame or a Series."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def is_labelled(row: object) -> bool:
+    """Return whether one sample carries names, as those from ``iterrows`` and ``itertuples`` do."""
+    return is_pandas(row) or (isinstance(row, tuple) and hasattr(row, "_fields"))
 
 
 def read_table(signal: Signal, table: Any) -> Array:
@@ -54,7 +60,10 @@ def read_table(signal: Signal, table: Any) -> Array:
 
 
 def read_row(signal: Signal, row: Any) -> Array:
-    """Return one sample from a Series whose index holds the signals' names, or from a DataFrame."""
+    """Return one sample from a named tuple, a Series whose index holds the signals' names, or a DataFrame."""
+    if isinstance(row, tuple):
+        items = np.fromiter(row, object)[_match(signal, list(row._fields))]  # type: ignore[attr-defined]
+        return as_floats(signal.name, items)
     if row.ndim == 2:
         return read_table(signal, row)
     return _numbers(signal.name, row.iloc[_match(signal, list(row.index))])
@@ -146,8 +155,10 @@ def _times(index: Any) -> tuple[Array | None, bool]:
 
 def _match(signal: Signal, labels: list[Any]) -> list[int] | slice:
     """Return where the signal's names are among `labels`; if none is there, all of them are taken in order."""
-    found = [_bare(label) for label in labels]
     wanted = [_bare(name) for name in signal.names or ()]
+    known = {_bare(name).casefold() for name in (*wanted, *(signal.rivals or ()))}
+    exact = {_bare(label) for label in labels}
+    found = [_name_in(label, known, exact) for label in labels]
     if wanted and all(name in found for name in wanted):
         if repeated := [name for name in wanted if found.count(name) > 1]:
             raise ValueError(f"{signal.name} has more than one column named {repeated[0]!r}; keep one")
@@ -164,6 +175,13 @@ def _match(signal: Signal, labels: list[Any]) -> list[int] | slice:
             f"{swapped[0]!r}, which is an {other}; check that y and u are not swapped"
         )
     return slice(None)
+
+
+def _name_in(label: object, known: set[str], exact: set[str]) -> str:
+    """Return the known name that a label carries: whole, as one level of it, or before a unit in brackets."""
+    parts = [_bare(part) for part in label] if isinstance(label, tuple) else []
+    inner = [name for name in (*parts, _UNIT.sub("", _bare(label))) if name not in exact]
+    return next((name for name in (_bare(label), *inner) if name.casefold() in known), _bare(label))
 
 
 def _bare(label: object) -> str:

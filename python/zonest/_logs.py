@@ -76,6 +76,8 @@ def read_signal(signal: Signal, value: object) -> Array:
         raise _missing(signal)
     if _frames.is_pandas(value):
         array = _frames.read_table(signal, value)
+    elif isinstance(value, list | tuple) and value and signal.names and all(map(_frames.is_labelled, value)):
+        array = as_floats(name, [_frames.read_row(signal, row) for row in value], limit=_limits.RESULT_ENTRIES)
     else:
         array = as_floats(name, value, limit=_limits.RESULT_ENTRIES)
     if array.ndim == 1 and (size == 1 or array.size == 0):
@@ -134,7 +136,7 @@ def _read_vector(signal: Signal, value: object) -> Array:
     name, noun, size = signal[:3]
     if value is None:
         raise _missing(signal)
-    array = _frames.read_row(signal, value) if _frames.is_pandas(value) else as_floats(name, value)
+    array = _frames.read_row(signal, value) if _frames.is_labelled(value) else as_floats(name, value)
     if array.size != size or array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
         way_out = "; use run for several samples" if size and array.size > size else ""
         raise ValueError(f"{name} {describe_shape(array)} but the system has {counted(size, noun)}{way_out}")
@@ -145,6 +147,8 @@ def _read_vector(signal: Signal, value: object) -> Array:
 
 
 def _missing(signal: Signal) -> ValueError:
+    if signal.size == 0:
+        return ValueError(f"{signal.name} is missing and the system has no {signal.noun}s; give it C, or use reach")
     way_out = "NaN marks a sensor that gave nothing" if signal.has_gaps else "pass zeros if they really are zero"
     return ValueError(f"{signal.name} is missing but the system has {counted(signal.size, signal.noun)}; {way_out}")
 

@@ -80,7 +80,8 @@ def plot_zonotope(center: Array, generators: Array, ax: Any, style: dict[str, An
     """Do the work of `Zonotope.plot`."""
     pyplot = require("matplotlib.pyplot")
     if center.size not in (2, 3):
-        raise ValueError(f"plot needs a set in 2 or 3 dimensions, not {center.size}; try .project([0, 1]).plot()")
+        way_out = "try .project([0, 1]).plot()" if center.size > 3 else "an interval is its .lower and .upper"
+        raise ValueError(f"plot needs a set in 2 or 3 dimensions, not {center.size}; {way_out}")
     corners = _geometry.vertices(center, generators)
     projection = "3d" if center.size == 3 else None
     if ax is None:

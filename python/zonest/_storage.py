@@ -43,8 +43,7 @@ def write(path: str | os.PathLike[str], saved: Saved) -> None:
             temporary.chmod(target.stat().st_mode)
         os.replace(temporary, target)
     except OSError as error:
-        error.filename, error.filename2 = os.fspath(path), None
-        raise
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()

@@ -190,7 +190,8 @@ class LinearSystem:
         Parameters
         ----------
         model : control.StateSpace, control.TransferFunction, scipy.signal.lti or scipy.signal.dlti
-            A transfer function gets the states of its own package's realisation.
+            A transfer function gets the states of its own package's realisation. For one with several inputs or
+            outputs, python-control needs Slycot.
         dt : float, optional
             The sampling period. A continuous model needs it, and a discrete one must agree with it.
         E, F, Fw, H, W, V, delays, states, inputs, outputs : optional

@@ -167,7 +167,7 @@ class Estimator:
     def _require_matrices(self, rows: int) -> None:
         horizon, end = self._system._horizon, self._engine.steps + rows
         if horizon is not None and end > horizon:
-            raise ValueError(f"the plant's matrices vary over {counted(horizon, 'step')}, but y reaches step {end - 1}")
+            raise ValueError(f"the plant's matrices vary over {counted(horizon, 'step')}, but y needs {end:,}")
 
     def _fresh(self) -> Self:
         """Return an estimator with the same design, at step 0."""
