@@ -127,7 +127,7 @@ def _reciprocal_scale(matrix: Array, axis: int) -> Array:
 
 def _selects(sizes: Array) -> bool:
     """Whether each column has at most one entry, of size one, so that a product with it only copies numbers."""
-    return bool(((sizes == 0) | (sizes == 1)).all() and (sizes.sum(axis=-2) <= 1).all())
+    return sizes.ndim > 1 and bool(((sizes == 0) | (sizes == 1)).all() and (sizes.sum(axis=-2) <= 1).all())
 
 
 def _terms(left: Array, right: Array) -> Array:

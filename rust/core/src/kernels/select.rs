@@ -32,6 +32,7 @@ impl Selector {
     /// Selects `count` of the first `columns` scores, which are padded to whole vectors. Of equals, the later goes first.
     #[inline]
     pub fn select(&mut self, scores: &[f64], columns: usize, count: usize) {
+        assert!((1..=columns).contains(&count) && columns as u64 <= COLUMN.to_bits());
         select(self, &scores[..columns.next_multiple_of(LANES)], columns, count);
     }
 

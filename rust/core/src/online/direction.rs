@@ -12,7 +12,8 @@ use crate::rounding::{FLOOR, GROW, power_of_two, sum_bound, two_sum};
 /// More words than this would fall below [`FLOOR`].
 pub const MOST_WORDS: usize = 12;
 
-/// Below this, the rounding error of a product may be too small to represent.
+/// Below this, the rounding error of a product may be too small to represent. Dropping such products also keeps
+/// every pivot large enough that an underflow, divided by it, is within the rounding allowed for its multiplier.
 const TINY: f64 = power_of_two(-900);
 
 /// A real vector. Each entry is stored as its words and then a radius, and is within that radius of their exact sum.
