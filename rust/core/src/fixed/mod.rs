@@ -195,6 +195,7 @@ impl Fixed {
         if self.pattern.is_empty() {
             self.pattern.extend(network.group(network.report - FIRST_GROUP).map(half_width));
             (1..LANES).for_each(|_| self.pattern.extend_from_within(..network.sizes.states));
+            self.pattern.extend_from_within(..LANES);
         }
         widen(simd, self.tape.recent(network, network.report, back, rows), &self.pattern, part.lower, part.upper);
         true

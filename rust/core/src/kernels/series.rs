@@ -48,20 +48,27 @@ pub fn peaks<S: Simd>(simd: S, series: &[f64], out: &mut [f64]) {
     }
 }
 
-/// Writes `center - radius` and `center + radius`, where `pattern` repeats the channels' radii [`LANES`] times.
+/// Writes `center - radius` and `center + radius`, where `pattern` repeats the channels' radii over [`LANES`] rows and
+/// [`LANES`] more numbers.
 #[inline(always)]
 pub fn widen<S: Simd>(simd: S, center: &[f64], pattern: &[f64], lower: &mut [f64], upper: &mut [f64]) {
-    let (centers, center_tail) = S::as_simd_f64s(center);
-    let (lowers, lower_tail) = S::as_mut_simd_f64s(lower);
-    let (uppers, upper_tail) = S::as_mut_simd_f64s(upper);
+    let singly = |center: &[f64], radii: &[f64], lower: &mut [f64], upper: &mut [f64]| {
+        for (((center, lower), upper), radius) in center.iter().zip(lower).zip(upper).zip(radii) {
+            (*lower, *upper) = (center - radius, center + radius);
+        }
+    };
+    // NumPy does not align its arrays to cache lines, and a store across two lines costs twice as much.
+    let head = (lower.as_ptr().addr().wrapping_neg() / size_of::<f64>() % LANES).min(center.len());
+    singly(&center[..head], pattern, lower, upper);
+    let pattern = &pattern[head..][..pattern.len() - LANES];
+    let (centers, center_tail) = S::as_simd_f64s(&center[head..]);
+    let (lowers, lower_tail) = S::as_mut_simd_f64s(&mut lower[head..]);
+    let (uppers, upper_tail) = S::as_mut_simd_f64s(&mut upper[head..]);
     let (radii, mut at) = (S::as_simd_f64s(pattern).0, 0);
     for ((&center, lower), upper) in centers.iter().zip(lowers).zip(uppers) {
         *lower = simd.sub_f64s(center, radii[at]);
         *upper = simd.add_f64s(center, radii[at]);
         at = if at + 1 == radii.len() { 0 } else { at + 1 };
     }
-    let radii = &pattern[at * S::F64_LANES..];
-    for (((center, lower), upper), radius) in center_tail.iter().zip(lower_tail).zip(upper_tail).zip(radii) {
-        (*lower, *upper) = (center - radius, center + radius);
-    }
+    singly(center_tail, &pattern[at * S::F64_LANES..], lower_tail, upper_tail);
 }
