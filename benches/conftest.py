@@ -1,7 +1,7 @@
 """Times each side on one thread, and prints the ratios of this run at the end."""
 
-import math
 import time
+from statistics import median
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -23,16 +23,13 @@ TIMES, NOTES = {}, []
 
 @pytest.fixture
 def compare(benchmark):
-    """Return the function that times some sides, records each one's best time a step, and returns their results.
+    """Return the function that times some sides, records each one's median time a step, and returns their results.
 
     pytest-benchmark times the first side. The others run between its rounds, so a slow spell of the machine hits all.
     """
 
     def run(size, sides, rounds=9):
-        (first, *others), results = sides, {}
-
-        def record(name, seconds):
-            TIMES[name, size] = min(TIMES.get((name, size), math.inf), 1e6 * seconds / sides[name].steps)
+        (first, *others), results, seconds = sides, {}, {name: [] for name in sides}
 
         def prepare(name):
             # Every side frees its last result just before it runs. A virtual machine hands idle pages back to its
@@ -48,13 +45,14 @@ def compare(benchmark):
                 prepare(other)
                 start = time.perf_counter()
                 work(other)
-                record(other, time.perf_counter() - start)
+                seconds[other].append(time.perf_counter() - start)
             prepare(first)
 
         with threadpool_limits(1):
             benchmark.pedantic(lambda: work(first), setup=between, rounds=rounds)
         if benchmark.stats:
-            record(first, benchmark.stats["min"])
+            seconds[first] = benchmark.stats.stats.data
+            TIMES.update({(name, size): 1e6 * median(seconds[name]) / sides[name].steps for name in sides})
         return results
 
     return run
@@ -70,7 +68,7 @@ def pytest_terminal_summary(terminalreporter):
     write = terminalreporter.write_line
     terminalreporter.section("microseconds a step, or a design, by number of states or case")
     for name in dict.fromkeys(name for name, _ in TIMES):
-        write(f"{name:42}" + "  ".join(f"{size}: {best:<9.4g}" for (of, size), best in TIMES.items() if of == name))
+        write(f"{name:42}" + "  ".join(f"{size}: {took:<9.4g}" for (of, size), took in TIMES.items() if of == name))
     terminalreporter.section("times faster (target), at " + " / ".join(map(str, OUTPUTS)) + " states")
     for ours, peers, targets in RATIOS:
         cells = []

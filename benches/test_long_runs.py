@@ -29,7 +29,7 @@ def test_long_run(compare, note, n):
     }
     if n <= 48:
         sides["L1Filter.run"] = Side(lambda: l1.run(y, u), len(y), l1.reset)
-    results = compare(n, sides, rounds=9 if n <= 48 else 4)
+    results = compare(n, sides, rounds=15 if n <= 48 else 5)
 
     ours = results["SetValuedObserver.run"]
     tight = results.get("L1Filter.run") or l1.run(y[:300], u[:300])

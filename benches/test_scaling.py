@@ -48,7 +48,7 @@ def test_delay(compare, name):
             base.A, base.B, base.C, E=base.E, F=base.F, W=base.W, V=base.V, delays={delay: base.delays[1]}
         )
         estimator, (y, u, x) = getattr(zs, name)(system, box(0.5, 2)), simulated(system, rounds * steps)
-        # The first round includes the start-up, so the best round is a steady one.
+        # The first round includes the start-up, so the median round is a steady one.
         parts = zip(np.split(y, rounds), np.split(u, rounds), strict=True)
         label = f"{name}.run, delay {delay}"
         sides[label], truths[label] = Side(lambda run=estimator.run, parts=parts: run(*next(parts)), steps), x[-steps:]
@@ -61,7 +61,7 @@ def test_design(compare, n):
         f"{kind.__name__} design": Side(lambda kind=kind: kind(*plant(n)))
         for kind in (zs.SetValuedObserver, zs.L1Filter)
     }
-    assert all(estimator.design.L.any() for estimator in compare(n, sides, rounds=2).values())
+    assert all(estimator.design.L.any() for estimator in compare(n, sides, rounds=3).values())
 
 
 @pytest.mark.parametrize("window", [None, 0, 10])
