@@ -38,13 +38,13 @@ impl<S: Simd> Product<'_, S> {
         let (end, mut first) = (right.columns.next_multiple_of(LANES), 0);
         if right.rows >= DEEP && left.rows >= DEEP && end >= DEEP {
             // A narrow panel stays in the first-level cache while every row of `left` passes over it.
-            let width = 2 * S::F64_LANES;
+            let width = if widest::<S>() == 4 { 3 } else { 2 } * S::F64_LANES;
             let mut packed = Rows::zeros(right.rows, width);
             while first + width <= end {
                 (0..right.rows).for_each(|k| packed[k].copy_from_slice(&right.padded(k)[first..first + width]));
                 let panel = Strided { start: packed.view().data.as_ptr(), stride: packed.view().stride };
                 first += match widest::<S>() {
-                    4 => self.panel::<12, 2>(panel, first),
+                    4 => self.panel::<8, 3>(panel, first),
                     _ => self.panel::<6, 2>(panel, first),
                 };
             }
