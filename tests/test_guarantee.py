@@ -241,10 +241,10 @@ def test_the_worst_noise_stays_inside_a_frozen_radius(name, features):
 
 @pytest.mark.parametrize("features", ["plain", "delay+unknown"])
 def test_the_l1_filter_wakes_from_its_backlog(features):
-    """One gap comes within the backlog's reach, and the next so late that the online engine starts again."""
-    here, log = random_log(features, "offset", 560)
+    """Some gaps come within the backlog's reach, and the last so late that the online engine starts again."""
+    here, log = random_log(features, "offset", 1760)
     y = log.y.copy()
-    y[[120, 520, 521], :] = y[540, 1] = np.nan
+    y[[120, 520, 521, 1720, 1721], :] = y[[540, 1740], 1] = np.nan
     assert_holds(zs.L1Filter(here.system, here.x0).run(y, log.u), log.x)
 
 

@@ -103,7 +103,7 @@ mod tests {
     #[test]
     fn every_tile_shape_matches_nalgebra() {
         for (rows, depth, columns) in
-            [(1, 1, 1), (2, 3, 9), (3, 0, 17), (7, 5, 31), (9, 12, 70), (4, 2, 0), (29, 40, 41)]
+            [(1, 1, 1), (2, 3, 9), (3, 0, 17), (7, 5, 31), (9, 12, 70), (4, 2, 0), (29, 40, 41), (45, 40, 57)]
         {
             let left = DMatrix::from_fn(rows, depth, |i, j| (3 * i + j) as f64 - 7.0);
             let right = DMatrix::from_fn(depth, columns, |i, j| ((i * j) % 11) as f64 - 4.0);
