@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._arrays import as_choice, counted
+from zonest._arrays import as_choice
 from zonest._design.plant import Plant
 from zonest._exact.factor import least_factor
 from zonest._logs import read_log
 from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._systems import LinearSystem, require_matrices
 
 _PASSES = 5
 _NEGLIGIBLE = 1e-11  # a factor that is as good as zero
@@ -99,9 +99,7 @@ def fit_noise_bounds(
         raise ValueError(f"scale is {scale!r}, but the system has no {wanted} to scale; give it one, of any size but 0")
     if np.isnan(log.y).all():
         raise ValueError("y holds no measurement, so there is nothing to fit the bounds to")
-    if system._horizon is not None and len(log.y) > system._horizon:
-        steps = counted(system._horizon, "step")
-        raise ValueError(f"the plant's matrices vary over {steps}, but y reaches step {len(log.y) - 1}")
+    require_matrices(system, len(log.y))
 
     # The program is well scaled only if the factor is near one. Far from it, solve again from the bounds just found.
     unit = 1.0

@@ -13,6 +13,9 @@ from zonest._types import Array
 
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 
+PRESCALED: dict[str, bool | int | float | str] = {"simplex_scale_strategy": 0}
+"""The options for a program that is scaled already, on which the solver's own scaling doubles the pivots."""
+
 _STATUS: dict[str, Status] = {"kOptimal": "optimal", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
 _OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "presolve": "off", "small_matrix_value": 1e-12}
 _BRIEF_WORK = 2_000_000  # rows times entries of a program that ends too soon to need interrupting

@@ -263,6 +263,12 @@ def initial_sets(system: LinearSystem, x0: object) -> list[Zonotope]:
     return [_initial_set(f"x0[{i}]", item, system) for i, item in enumerate(x0)]
 
 
+def require_matrices(system: LinearSystem, steps: int) -> None:
+    """Refuse a log that runs past the last matrices of a plant that varies in time."""
+    if system._horizon is not None and steps > system._horizon:
+        raise ValueError(f"the plant's matrices vary over {counted(system._horizon, 'step')}, but y needs {steps:,}")
+
+
 def as_period(dt: object) -> float | None:
     """Return a sampling period, or None where it is not known, which python-control and SciPy write as True."""
     if dt is None or dt is True:

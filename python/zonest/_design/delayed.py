@@ -39,11 +39,12 @@ def is_stable(A: Array, delays: Mapping[int, Array], C: Array, gains: Sequence[A
         if (terms >= 0).all():
             return False
         if not delays or len(A) * (lags[-1] + 1) <= _EIGENVALUE_STATES:
-            return spectral_radius(_companion(terms, lags)) < STABLE
+            return spectral_radius(companion(terms, lags)) < STABLE
         return not any(_has_pole_outside(terms, lags, 1 + excess / (lags[-1] + 1)) for excess in (0, 0.5))
 
 
-def _companion(terms: Array, lags: list[int]) -> Array:
+def companion(terms: Array, lags: list[int]) -> Array:
+    """Return the matrix that moves ``[x[k]; x[k-1]; ...]`` on a step, given one term for each of the sorted lags."""
     n = terms.shape[1]
     N = np.eye(n * (lags[-1] + 1), k=-n)
     for term, lag in zip(terms, lags, strict=True):

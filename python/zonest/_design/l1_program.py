@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest._design.response import Response, markov_parameters
-from zonest._lp import LinearProgram
+from zonest._design.response import Response, block_toeplitz, markov_parameters
+from zonest._lp import PRESCALED, LinearProgram
 from zonest._types import Array
 
 _GAP = 3e-4  # of a half-width: what blocking the tail may cost
@@ -38,11 +38,7 @@ class Window:
         N, J, C, F, response = innovation
         self.innovation, self.length = innovation, length
         markov, observed = markov_parameters(N, J, C, F, length)
-        flat = markov.transpose(1, 0, 2).reshape(len(C), -1)
-        head = np.zeros((length + 1, *flat.shape))
-        for lag in range(length + 1):
-            head[lag, :, lag * J.shape[1] :] = flat[:, : (length + 1 - lag) * J.shape[1]]
-        self.head = head.reshape(-1, flat.shape[1])
+        self.head = block_toeplitz(markov.transpose(1, 0, 2).reshape(len(C), -1), J.shape[1])
         self.tail = observed[::-1].reshape(-1, len(N))
         self.basis = None if knots is None else np.kron(_hats(length, knots), np.eye(len(C)))
         self.free_head = self.head if self.basis is None else self.basis @ self.head
@@ -81,7 +77,7 @@ class StateProblem:
         """
         window = self.window
         best, least = np.zeros(len(window.head)), self.unweighted
-        program = LinearProgram(-self.head, window.free_head, 0, 0, -1, 1, options={"simplex_scale_strategy": 0})
+        program = LinearProgram(-self.head, window.free_head, 0, 0, -1, 1, options=PRESCALED)
         columns = np.empty(len(window.blocks), dtype=np.int64)  # the variable of each term after the window
         self._add_blocks(program, columns, np.arange(len(columns)), 2 * window.blocks + self._signs)
         for _ in range(_ROUNDS):

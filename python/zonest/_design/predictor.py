@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from zonest._design.decoupling import Decoupling
+from zonest._design.delayed import companion, lagged
 from zonest._design.plant import Plant
 from zonest._design.riccati import ErrorModel
 from zonest._types import Array
@@ -20,9 +21,7 @@ def predictor_model(plant: Plant, cancelling: Decoupling) -> tuple[ErrorModel, A
     system, n, (K, rest) = plant.system, plant.states, cancelling
     E, F = plant.noise_matrices()
     G, feedthrough = np.eye(n) - K.mid @ system.C, -K.mid @ F
-    A = np.eye(plant.stacked_states, k=-n)
-    for lag, matrix in {0: system.A, **system.delays}.items():
-        A[:n, lag * n : (lag + 1) * n] = G @ matrix
+    A = companion(np.array([G @ matrix for matrix in lagged(system.A, system.delays)]), [0, *system.delays])
     first = np.eye(plant.stacked_states, n)
     return ErrorModel(A, rest @ system.C @ first.T, first @ G @ E + A[:, :n] @ feedthrough, rest @ F), feedthrough
 

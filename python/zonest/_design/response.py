@@ -54,3 +54,12 @@ def markov_parameters(N: Array, J: Array, rows: Array, direct: Array, last: int)
     for time in range(last):
         observed[time + 1] = observed[time] @ N
     return np.concatenate([direct[None], observed[:-1] @ J]), observed
+
+
+def block_toeplitz(first: Array, block: int) -> Array:
+    """Return the block upper triangular matrix with this first block row."""
+    rows, columns = first.shape
+    result = np.zeros((columns // block, rows, columns))
+    for lag, part in enumerate(result):
+        part[:, lag * block :] = first[:, : columns - lag * block]
+    return result.reshape(-1, columns)

@@ -9,6 +9,7 @@ import numpy as np
 from zonest._ball import Ball
 from zonest._design.expression import ONE, Key
 from zonest._design.plant import Plant
+from zonest._design.response import block_toeplitz
 from zonest._types import Array
 
 
@@ -56,7 +57,7 @@ class Windows:
         """Return the equations over `length` + 1 samples."""
         ends = self.ends(length)
         newest = _joined(self._outputs[: length + 1], axis=1)
-        outputs = Ball(_block_toeplitz(newest.mid, self.block), _block_toeplitz(newest.rad, self.block))
+        outputs = Ball(block_toeplitz(newest.mid, self.block), block_toeplitz(newest.rad, self.block))
         return Equations(*ends, outputs, _joined(self._forced[: length + 1], axis=1))
 
     def noise(self, matrix: Ball) -> Ball:
@@ -79,12 +80,3 @@ class Windows:
 def _joined(parts: list[Ball], axis: int) -> Ball:
     """Stack many small matrices, which `Ball.join` would spend longer broadcasting than copying."""
     return Ball(np.concatenate([part.mid for part in parts], axis), np.concatenate([part.rad for part in parts], axis))
-
-
-def _block_toeplitz(first: Array, block: int) -> Array:
-    """Return the block upper triangular matrix with this first block row."""
-    rows, columns = first.shape
-    result = np.zeros((columns // block, rows, columns))
-    for lag, part in enumerate(result):
-        part[:, lag * block :] = first[:, : columns - lag * block]
-    return result.reshape(-1, columns)

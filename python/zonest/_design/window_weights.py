@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from zonest._ball import Ball, exact_solution_near
 from zonest._design.window_support import independent_columns, sizes
-from zonest._lp import LinearProgram
+from zonest._lp import PRESCALED, LinearProgram
 from zonest._types import Array
 
 _NEGLIGIBLE = 1e-13  # a singular value, among rows of about unit size
@@ -86,7 +86,7 @@ def _fit(basis: Array, offset: Array, criterion: str) -> Array:
 def _least_absolute(basis: Array, offset: Array) -> Array:
     """Solve each row's dual program, whose multipliers are the weights. A row that the solver fails on gets zeros."""
     weights = np.zeros((len(offset), len(basis)))
-    program = LinearProgram(0, basis, 0, 0, -1, 1, options={"simplex_scale_strategy": 0})
+    program = LinearProgram(0, basis, 0, 0, -1, 1, options=PRESCALED)
     for row, size, best in zip(offset, sizes(offset, axis=1), weights, strict=True):
         program.set_cost(row / size)
         found = -size * program.solve().duals

@@ -16,7 +16,7 @@ from zonest._logs import read_log, read_sample
 from zonest._progress import counter
 from zonest._results import Bounds
 from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._systems import LinearSystem, require_matrices
 from zonest._types import Array
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ class Estimator:
         with self._lock:
             start = self._engine.steps
             if system._horizon is not None:
-                self._require_matrices(1)
+                require_matrices(system, start + 1)
             result = self._engine.step(y, u)
             if result is None:
                 sample = read_sample(system, y, u)
@@ -150,7 +150,7 @@ class Estimator:
         set_entries: int | None = None,
         report: Callable[[int], object] | None = None,
     ) -> Bounds:
-        self._require_matrices(len(y))
+        require_matrices(self._system, self._engine.steps + len(y))
         engine, start = self._engine.copy(), self._engine.steps
         try:
             lower, upper, alarm, kept = engine.run(y, u, set_entries, report)
@@ -163,11 +163,6 @@ class Estimator:
         bounds = Bounds(lower, upper, alarm, sets, self._system, index, start)
         self._engine = engine
         return bounds
-
-    def _require_matrices(self, rows: int) -> None:
-        horizon, end = self._system._horizon, self._engine.steps + rows
-        if horizon is not None and end > horizon:
-            raise ValueError(f"the plant's matrices vary over {counted(horizon, 'step')}, but y needs {end:,}")
 
     def _fresh(self) -> Self:
         """Return an estimator with the same design, at step 0."""

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.plant import Plant
 from zonest._exact.equations import Model, Stretch
-from zonest._exact.hull import QUICK, TOLERANCES
+from zonest._exact.hull import TOLERANCES
 from zonest._exact.program import Program
 from zonest._logs import Log
-from zonest._lp import LinearProgram, Solution
+from zonest._lp import PRESCALED, LinearProgram, Solution
 from zonest._types import Array
 
 _LEAST, _GREATEST = 1e-4, 1e13  # a smaller factor is given as the least; a greater one counts as none
@@ -57,7 +57,7 @@ def _solve(program: Program, scaled: NDArray[np.intp], fixed: NDArray[np.intp], 
     limit = np.full(M.shape[1], np.inf)
     limit[scaled] = 1
     cost, lower, upper = np.append(np.zeros(len(limit)), -1), np.append(-limit, 0), np.append(limit, 1 / _LEAST)
-    for options in (QUICK, {}, {"solver": "ipm"}):
+    for options in (PRESCALED, {}, {"solver": "ipm"}):
         solution = LinearProgram(cost, matrix, row_lower, 0, lower, upper, options=TOLERANCES | options).solve()
         if solution.status == "optimal":
             break

@@ -8,16 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from zonest._exact.program import Program
-from zonest._lp import Basis, LinearProgram
+from zonest._lp import PRESCALED, Basis, LinearProgram
 from zonest._types import Array
 
 TOLERANCES: dict[str, bool | int | float | str] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-10,
 }
-
-QUICK: dict[str, bool | int | float | str] = {"simplex_scale_strategy": 0}
-"""The options to try first. A program is scaled already, and the solver's own scaling doubles the pivots."""
 
 _PRIMAL_WHEN_FEASIBLE = {"simplex_strategy": 0}  # the quicker method after a change of cost
 _NEGLIGIBLE = 1e-11  # a row with less slack is given as an equation, which spares the solver pivots
@@ -61,7 +58,7 @@ def hull(program: Program, columns: range, basis: Basis | None) -> Hull | None:
 
 def _solver(program: Program, *, relaxed: bool) -> LinearProgram:
     slack = np.where(program.slack > _NEGLIGIBLE, program.slack, 0) + (_RELAXATION if relaxed else 0)
-    options = TOLERANCES | ({} if relaxed else QUICK | _PRIMAL_WHEN_FEASIBLE)
+    options = TOLERANCES | ({} if relaxed else PRESCALED | _PRIMAL_WHEN_FEASIBLE)
     options |= {"simplex_iteration_limit": 1000 + 20 * sum(program.matrix.shape)}
     return LinearProgram(0, program.matrix, program.target - slack, program.target + slack, -1, 1, options=options)
 

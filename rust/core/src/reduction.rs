@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::basis::Basis;
-use crate::kernels::{Selector, column_excess, column_norms, dots, product, radii};
+use crate::kernels::{Selector, column_excess, column_norms, dots, half_widths, product, radii};
 use crate::rounding::{FLOOR, sum_bound};
 use crate::rows::{Rows, View};
 
@@ -58,8 +58,7 @@ struct Buffers {
 pub fn reduce(mut generators: Rows, limit: usize, method: Method) -> Rows {
     let n = generators.rows();
     if generators.columns() > limit {
-        let mut sizes = vec![0.0; n];
-        radii(generators.view(), &mut sizes);
+        let mut sizes = half_widths(generators.view());
         Reducer::new(method).reduce(&mut generators, 0..n, limit - n, &mut sizes, &mut vec![0.0; n]);
     }
     generators

@@ -33,6 +33,12 @@ pub fn sum_bound(sum: f64, terms: usize) -> f64 {
     sum * (1.0 + (terms + 1) as f64 * EPSILON)
 }
 
+/// Returns a number that is at least the sum of the entries' magnitudes.
+#[inline]
+pub fn absolute_sum(entries: &[f64]) -> f64 {
+    sum_bound(entries.iter().map(|entry| entry.abs()).sum(), entries.len())
+}
+
 /// Returns the rounded sum and its exact error (Knuth's two-sum).
 #[inline(always)]
 pub fn two_sum(a: f64, b: f64) -> (f64, f64) {

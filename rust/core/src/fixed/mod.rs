@@ -17,10 +17,11 @@ use serde::{Deserialize, Serialize};
 
 use self::margin::Margin;
 pub use self::network::{FIRST_GROUP, Group, Network, Tap};
-use self::response::{Response, half_widths};
+use self::response::Response;
 use self::tape::Tape;
 use self::tracer::Tracer;
 use crate::batch::{Batch, Sizes};
+use crate::kernels::half_widths;
 use crate::kernels::series::{peaks, widen};
 use crate::rounding::{GROW, flush};
 use crate::rows::{LANES, Rows};

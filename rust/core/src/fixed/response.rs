@@ -5,9 +5,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::network::Network;
-use crate::kernels::{add_product, radii};
-use crate::rounding::{EPSILON, FLUSH, add_up, power_of_two, sum_bound};
-use crate::rows::{Rows, View};
+use crate::kernels::add_product;
+use crate::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two};
+use crate::rows::Rows;
 
 /// A response to rounding is spent once it adds less than this share to its own sum.
 const SPENT: f64 = power_of_two(-40);
@@ -184,8 +184,7 @@ impl Response {
 
     /// Adds one channel's latest response to the sums, and returns whether it was negligible.
     fn harvest(&mut self, channel: usize, row: &[f64]) -> bool {
-        let size = |part: &[f64]| sum_bound(part.iter().map(|entry| entry.abs()).sum(), part.len());
-        let (once, added) = (size(&row[..self.noise.start]), size(&row[self.noise.clone()]));
+        let (once, added) = (absolute_sum(&row[..self.noise.start]), absolute_sum(&row[self.noise.clone()]));
         let sum = &mut self.noise_sum[channel];
         *sum = add_up(*sum, added);
         self.radius[channel] = add_up(*sum, once);
@@ -198,11 +197,4 @@ impl Response {
         }
         negligible
     }
-}
-
-/// Returns the half-widths of the hull of some generators.
-pub fn half_widths(generators: View<'_>) -> Vec<f64> {
-    let mut out = vec![0.0; generators.rows];
-    radii(generators, &mut out);
-    out
 }

@@ -18,6 +18,13 @@ pub fn radii_with<S: Simd>(simd: S, generators: View<'_>, out: &mut [f64]) {
     }
 }
 
+/// Returns the half-widths of the hull of some generators.
+pub fn half_widths(generators: View<'_>) -> Vec<f64> {
+    let mut out = vec![0.0; generators.rows];
+    radii(generators, &mut out);
+    out
+}
+
 /// Writes the squared 2-norm of each column of `scale * generators`, and of the padding.
 #[pulp::with_simd(column_norms = pulp::Arch::new())]
 #[inline(always)]

@@ -90,15 +90,26 @@ impl Joint {
     /// Whether a row just measured has finite bounds.
     #[inline]
     pub fn is_bounded(&self, row: usize) -> bool {
-        self.size[row] + self.dust[row] <= LARGEST && !self.unbounded.iter().any(|direction| direction.touches(row))
+        self.fits(row) && !self.is_free(row)
+    }
+
+    /// Whether a row just measured has not overflowed.
+    #[inline]
+    fn fits(&self, row: usize) -> bool {
+        self.size[row] + self.dust[row] <= LARGEST
+    }
+
+    /// Whether an unbounded direction may reach a row.
+    #[inline]
+    pub fn is_free(&self, row: usize) -> bool {
+        self.unbounded.iter().any(|direction| direction.touches(row))
     }
 
     /// Replaces each row that has overflowed with a free one.
     #[inline]
     pub fn release_overflow(&mut self, rows: Range<usize>) {
         for row in rows {
-            let fits = self.size[row] + self.dust[row] <= LARGEST;
-            if !fits {
+            if !self.fits(row) {
                 self.release(row);
             }
         }
@@ -147,7 +158,7 @@ impl Joint {
         }
         let mut violated = false;
         for row in self.checks.clone() {
-            self.usable[row] = self.size[row] + self.dust[row] <= LARGEST;
+            self.usable[row] = self.fits(row);
             if !self.usable[row] {
                 violated |= self.is_violated(row);
                 self.generators[row].fill(0.0);
@@ -160,9 +171,10 @@ impl Joint {
     /// Whether a check just measured provably cannot be zero.
     #[inline]
     pub fn is_violated(&self, check: usize) -> bool {
-        let bounded = !self.unbounded.iter().any(|direction| direction.touches(check));
         let (center, radius) = (self.center[check].abs(), self.radius[check]);
-        bounded && center.is_finite() && center > (radius + self.dust[check] * GROW) * (1.0 + 2.0 * EPSILON)
+        !self.is_free(check)
+            && center.is_finite()
+            && center > (radius + self.dust[check] * GROW) * (1.0 + 2.0 * EPSILON)
     }
 
     /// Adds `factors[i]` times a check to each row `i`, the checks that are spent aside, and spends that check.

@@ -4,7 +4,7 @@
 
 use super::model::Stage;
 use crate::batch::Batch;
-use crate::rounding::{EPSILON, FLOOR, GROW, flush, sum_bound};
+use crate::rounding::{EPSILON, FLOOR, GROW, absolute_sum, flush};
 
 impl Stage {
     /// Intersects the first row of `batch` with each reading that is narrower. The checks start at row `first`.
@@ -31,7 +31,7 @@ impl Stage {
             known += weights[j] * flush(*sample);
             dust += errors[j] * (sample.abs() + FLOOR);
         }
-        let noise = sum_bound(self.noise[check].iter().map(|entry| entry.abs()).sum(), self.noise.columns());
+        let noise = absolute_sum(&self.noise[check]);
         let (center, least) = (-known / weights[state], weights[state].abs() - errors[state]);
         let half = (noise + (dust + errors[state] * center.abs()) * GROW) / least;
         let half = half * (1.0 + 4.0 * EPSILON) + 2.0 * EPSILON * center.abs() + FLOOR;

@@ -47,7 +47,7 @@ impl Joint {
         }
         for check in self.checks.clone() {
             let fits = (self.size[check] + self.dust[check]).is_finite();
-            self.usable[check] &= fits && !self.unbounded.iter().any(|direction| direction.touches(check));
+            self.usable[check] = self.usable[check] && fits && !self.is_free(check);
         }
     }
 
