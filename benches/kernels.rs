@@ -5,9 +5,9 @@ use std::hint::black_box;
 
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
 use nalgebra::DMatrix;
+use zonest_core::kernels::rows::Rows;
 use zonest_core::kernels::{product, radii};
-use zonest_core::reduction::{Method, reduce};
-use zonest_core::rows::Rows;
+use zonest_core::sets::reduction::{Method, reduce};
 
 fn scattered(rows: usize, columns: usize) -> DMatrix<f64> {
     DMatrix::from_fn(rows, columns, |i, j| ((1 + 31 * i + 7 * j * j + i * j) as f64).sin())

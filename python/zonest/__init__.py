@@ -1,6 +1,6 @@
 """Guaranteed state estimation for linear plants with bounded noise."""
 
-from zonest._errors import DesignError
+from zonest._base.errors import DesignError
 from zonest._estimate import estimate
 from zonest._estimators.base import load
 from zonest._estimators.delay import DelayObserver
@@ -15,11 +15,11 @@ from zonest._estimators.state_bounding import StateBoundingObserver
 from zonest._estimators.unknown_input import UnknownInputObserver
 from zonest._fit import fit_noise_bounds
 from zonest._many import run_many
+from zonest._models.linear import LinearSystem
 from zonest._reach import reach
-from zonest._results import Bounds
-from zonest._sets import Zonotope
+from zonest._results.bounds import Bounds
+from zonest._sets.zonotope import Zonotope
 from zonest._simulate import simulate
-from zonest._systems import LinearSystem
 
 __version__ = "0.1.0"
 

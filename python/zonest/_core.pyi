@@ -4,8 +4,8 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
+from zonest._base.types import Array
 from zonest._design.assembly import OnlineParts
-from zonest._types import Array
 
 __all__ = [
     "Engine",

@@ -7,20 +7,20 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from zonest._arrays import counted
-from zonest._design.decoupling import decoupling
+from zonest._base.arrays import counted
+from zonest._base.errors import DesignError, or_else
+from zonest._base.progress import counter
 from zonest._design.filtering import budget, kalman_engine
-from zonest._design.modes import require_detectable
+from zonest._design.gains.decoupling import decoupling
+from zonest._design.gains.modes import require_detectable
+from zonest._design.l1.predictor import predictor_model
 from zonest._design.plant import Plant
-from zonest._design.predictor import predictor_model
-from zonest._errors import DesignError, or_else
 from zonest._estimators.base import Estimator
 from zonest._estimators.l1 import L1Filter
-from zonest._logs import read_log
-from zonest._progress import counter
-from zonest._results import Bounds
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._logs.signals import read_log
+from zonest._models.linear import LinearSystem
+from zonest._results.bounds import Bounds
+from zonest._sets.zonotope import Zonotope
 
 
 def estimate(

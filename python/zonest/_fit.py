@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._arrays import as_choice
+from zonest._base.arrays import as_choice
 from zonest._design.plant import Plant
 from zonest._exact.factor import least_factor
-from zonest._logs import read_log
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem, require_matrices
+from zonest._logs.signals import read_log
+from zonest._models.linear import LinearSystem, require_matrices
+from zonest._sets.zonotope import Zonotope
 
 _PASSES = 5
 _NEGLIGIBLE = 1e-11  # a factor that is as good as zero

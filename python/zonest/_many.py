@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from zonest._base.progress import counter
 from zonest._estimators.base import Estimator
-from zonest._logs import Log, read_log
-from zonest._progress import counter
-from zonest._results import Bounds
+from zonest._logs.signals import Log, read_log
+from zonest._results.bounds import Bounds
 
 
 def run_many(

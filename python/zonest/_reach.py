@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest import _limits
-from zonest._arrays import as_choice, as_count, counted
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_choice, as_count, counted
+from zonest._base.errors import DesignError
 from zonest._design.assembly import fixed_engine
 from zonest._design.expression import Expression
 from zonest._design.filtering import budget, filter_engine
 from zonest._design.plant import Plant
-from zonest._errors import DesignError
-from zonest._logs import read_inputs
-from zonest._results import Bounds
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem, as_system
+from zonest._logs.signals import read_inputs
+from zonest._models.linear import LinearSystem, as_system
+from zonest._results.bounds import Bounds
+from zonest._sets.zonotope import Zonotope
 
 _VARYING_WORK = 100_000  # multiplications a step, on the generators that replace the explicit sum when matrices vary
 

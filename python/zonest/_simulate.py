@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from zonest import _core, _geometry, _limits
-from zonest._arrays import as_array, as_choice, as_count, as_rng, as_vector, counted, first_not_finite
-from zonest._logs import Signal, read_inputs, read_rows
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem, as_system
-from zonest._types import Array
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_array, as_choice, as_count, as_rng, as_vector, counted, first_not_finite
+from zonest._base.types import Array
+from zonest._logs.signals import Signal, read_inputs, read_rows
+from zonest._models.linear import LinearSystem, as_system
+from zonest._sets import geometry
+from zonest._sets.zonotope import Zonotope
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -82,8 +84,8 @@ def simulate(
     if steps == 0:
         return Trajectory(np.empty((0, system._sizes.states)), np.empty((0, system._sizes.outputs)))
 
-    w = _geometry.sample(system.W.center, system.W.generators, steps, rng, extreme=extreme)
-    v = _geometry.sample(system.V.center, system.V.generators, steps, rng, extreme=extreme)
+    w = geometry.sample(system.W.center, system.W.generators, steps, rng, extreme=extreme)
+    v = geometry.sample(system.V.center, system.V.generators, steps, rng, extreme=extreme)
     with np.errstate(all="ignore"):
         drive = _apply(system.B, inputs) + _apply(system.E, w)
         if disturbance is not None:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from zonest._arrays import as_array, as_choice, as_count, as_flag, as_matrix, as_positions, as_vector
+from zonest._base.arrays import as_array, as_choice, as_count, as_flag, as_matrix, as_positions, as_vector
 
 PLAIN = np.array([[1.0, 0.0], [3.0, 4.0]])
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from zonest._extras import require
+from zonest._base.extras import require
 
 
 def test_a_missing_extra_names_what_to_install(monkeypatch):

@@ -8,7 +8,7 @@ from hypothesis.extra import numpy as hnp
 from scipy import signal
 
 from zonest import LinearSystem, Zonotope, simulate
-from zonest._logs import read_log, read_sample
+from zonest._logs.signals import read_log, read_sample
 
 HEX = Zonotope([0, 0], [[1, 0, 1], [0, 1, 1]])
 PLANT = LinearSystem(np.eye(2), np.eye(2), np.eye(2), H=np.eye(2), W=1)

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 from scipy.optimize import linprog
 
-from zonest._design.l1 import innovation_weights
-from zonest._design.modes import spectral_radius
+from zonest._design.gains.modes import spectral_radius
+from zonest._design.gains.riccati import ErrorModel, steady_gain
+from zonest._design.l1.weights import innovation_weights
 from zonest._design.response import impulse_response
-from zonest._design.riccati import ErrorModel, steady_gain
-from zonest._lp import LinearProgram, Solution
+from zonest._numerics.lp import LinearProgram, Solution
 
 
 def model(A, C, E, F):

@@ -9,7 +9,7 @@ from dense import FEATURES, Dense, random_plant, simulated
 from plants import box, holds
 
 import zonest as zs
-from zonest import _lp
+from zonest._numerics import lp
 
 
 def assert_is_hull(bounds, k, hull):
@@ -54,7 +54,7 @@ def test_the_exact_state_is_inside_with_no_tolerance(feature, units, offset):
 
 @pytest.mark.parametrize("spoil", ["noisy", "failed", "infeasible"])
 def test_a_bad_solver_costs_only_tightness(monkeypatch, spoil):
-    rng, solve = np.random.default_rng(3), _lp.LinearProgram.solve
+    rng, solve = np.random.default_rng(3), lp.LinearProgram.solve
 
     def bad(self):
         good = solve(self)
@@ -65,7 +65,7 @@ def test_a_bad_solver_costs_only_tightness(monkeypatch, spoil):
     system, x0 = random_plant(rng, "plain", 6)
     _, y, u = simulated(rng, system, x0, 6)
     best, kalman = zs.ExactEstimator(system, x0).run(y, u), zs.ZonotopicKalmanFilter(system, x0).run(y, u)
-    monkeypatch.setattr(_lp.LinearProgram, "solve", bad)
+    monkeypatch.setattr(lp.LinearProgram, "solve", bad)
     bounds = zs.ExactEstimator(system, x0).run(y, u)
     assert holds(bounds, best.lower + 1e-9) and holds(bounds, best.upper - 1e-9) and not bounds.alarm.any()
     assert holds(kalman, bounds.lower) and holds(kalman, bounds.upper)
@@ -180,14 +180,14 @@ def test_splitting_saving_and_pickling_change_no_bit(window, tmp_path):
 def test_an_interrupted_call_changes_nothing(monkeypatch):
     estimator, calls = zs.ExactEstimator(plants.double_integrator(), box(1, 2)), iter(range(10))
     estimator.run(np.zeros(3))
-    before, solve = pickle.dumps(estimator), _lp.LinearProgram.solve
+    before, solve = pickle.dumps(estimator), lp.LinearProgram.solve
 
     def interrupted(self):
         if next(calls) == 9:
             raise KeyboardInterrupt
         return solve(self)
 
-    monkeypatch.setattr(_lp.LinearProgram, "solve", interrupted)
+    monkeypatch.setattr(lp.LinearProgram, "solve", interrupted)
     with pytest.raises(KeyboardInterrupt):
         estimator.run(np.zeros(5))
     assert pickle.dumps(estimator) == before

@@ -7,9 +7,9 @@ from plants import box, combastel, delay_example, double_integrator, quiet_log, 
 from scipy.optimize import linprog
 
 import zonest as zs
+from zonest._design.finite_window.equations import Windows
 from zonest._design.plant import Plant
-from zonest._design.window_equations import Windows
-from zonest._lp import LinearProgram, Solution
+from zonest._numerics.lp import LinearProgram, Solution
 
 CRITERIA = ["l1", "frobenius", "pinv"]
 

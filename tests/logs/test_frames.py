@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from zonest import LinearSystem
-from zonest._logs import read_log, read_sample
+from zonest._logs.signals import read_log, read_sample
 
 NAMED = LinearSystem(np.eye(2), [0, 1], np.eye(2), inputs=["Q"], outputs=["T1", "T2"])
 TIMED = LinearSystem(0.5, C=1, dt=3)

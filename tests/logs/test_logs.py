@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from zonest import LinearSystem
-from zonest._logs import read_inputs, read_log, read_sample
+from zonest._logs.signals import read_inputs, read_log, read_sample
 
 ONE = LinearSystem(0.5, C=1)
 TWO = LinearSystem(np.eye(2), [0, 1], np.eye(2))

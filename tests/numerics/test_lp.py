@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
-from zonest._lp import LinearProgram
+from zonest._numerics.lp import LinearProgram
 
 
 def random_program(seed, rows=4, columns=12):

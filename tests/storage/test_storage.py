@@ -9,7 +9,7 @@ from plants import box, double_integrator
 
 import zonest as zs
 
-FORMAT_1 = Path(__file__).parent / "saved" / "format1"
+FORMAT_1 = Path(__file__).parents[1] / "saved" / "format1"
 SAMPLES = sorted(path.stem for path in FORMAT_1.glob("*.npz") if path.stem != "expected")
 
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from zonest import _limits
-from zonest._types import Array
+from zonest._base import limits as _limits
+from zonest._base.types import Array
 
 _EXACT_INTEGERS = 2.0**53  # float64 holds every integer up to here
 _BLOCK = 1 << 16  # entries searched at a time, so that no temporary is as large as a long log

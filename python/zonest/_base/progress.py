@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from zonest._arrays import as_flag
-from zonest._extras import require
+from zonest._base.arrays import as_flag
+from zonest._base.extras import require
 
 
 @contextmanager

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest import _core, _limits
-from zonest._ball import Ball
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
 from zonest._design.expression import ONE, Expression, Key, is_noise, widths
-from zonest._design.riccati import ErrorModel
-from zonest._errors import DesignError
-from zonest._sets import Zonotope
-from zonest._systems import Sizes
-from zonest._types import Array
+from zonest._design.gains.riccati import ErrorModel
+from zonest._models.linear import Sizes
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 
 class OnlineParts(NamedTuple):

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from zonest._arrays import as_array, as_matrix, counted
-from zonest._ball import Ball
-from zonest._design.delayed import is_stable
+from zonest._base.arrays import as_array, as_matrix, counted
+from zonest._base.errors import DesignError, or_else
+from zonest._base.types import Array
 from zonest._design.expression import Expression
+from zonest._design.gains.stability import is_stable
 from zonest._design.observer import gain_choice
 from zonest._design.plant import Plant
-from zonest._errors import DesignError, or_else
-from zonest._types import Array
+from zonest._numerics.ball import Ball
 
 
 def choose_gains(

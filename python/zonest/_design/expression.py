@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from zonest._ball import Ball
-from zonest._types import Array
+from zonest._base.types import Array
+from zonest._numerics.ball import Ball
 
 Key = tuple[str, int]
 """A signal's name and a lag in samples."""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from zonest import _core, _limits
-from zonest._arrays import as_choice, as_count
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_choice, as_count
 from zonest._design.assembly import online_engine
-from zonest._design.decoupling import independent_columns
 from zonest._design.expression import Expression
+from zonest._design.gains.decoupling import independent_columns
 from zonest._design.plant import Plant
-from zonest._sets import REDUCTIONS
+from zonest._sets.zonotope import REDUCTIONS
 
 _GENERATORS_A_STATE = 20
 _LEAST_GENERATORS = 400  # with 20 a state, the widths of a small, slow plant wander by several percent for ever

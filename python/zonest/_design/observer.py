@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonest import _core
-from zonest._arrays import as_matrix
-from zonest._ball import Ball
+from zonest._base.arrays import as_matrix
+from zonest._base.errors import DesignError, or_else
+from zonest._base.types import Array
 from zonest._design.assembly import fixed_engine, online_engine
 from zonest._design.expression import Expression, aligned, is_noise, widths
 from zonest._design.filtering import budget
-from zonest._design.modes import spectral_radius
+from zonest._design.gains.modes import spectral_radius
+from zonest._design.gains.poles import place
+from zonest._design.gains.riccati import ErrorModel, steady_gain
 from zonest._design.plant import Plant
-from zonest._design.poles import place
-from zonest._design.riccati import ErrorModel, steady_gain
-from zonest._errors import DesignError, or_else
-from zonest._sets import Zonotope
-from zonest._types import Array
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 WAY_OUT = 'use gain="online" or ZonotopicKalmanFilter'
 

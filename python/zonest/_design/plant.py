@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from zonest import _limits
-from zonest._ball import Ball
+from zonest._base import limits as _limits
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
 from zonest._design.expression import ONE, Expression, total
-from zonest._errors import DesignError
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem, as_system, initial_sets
-from zonest._types import Array
+from zonest._models.linear import LinearSystem, as_system, initial_sets
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 
 class Plant:

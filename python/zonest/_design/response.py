@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest._types import Array
+from zonest._base.types import Array
 
 _ENTRIES = 1_600_000
 _NEGLIGIBLE = 1e-6

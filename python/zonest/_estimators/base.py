@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from zonest import _core, _limits, _storage
-from zonest._arrays import as_flag, counted, frozen
-from zonest._logs import read_log, read_sample
-from zonest._progress import counter
-from zonest._results import Bounds
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem, require_matrices
-from zonest._types import Array
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_flag, counted, frozen
+from zonest._base.progress import counter
+from zonest._base.types import Array
+from zonest._logs.signals import read_log, read_sample
+from zonest._models.linear import LinearSystem, require_matrices
+from zonest._results.bounds import Bounds
+from zonest._sets.zonotope import Zonotope
+from zonest._storage import file as _storage
 
 if TYPE_CHECKING:
-    from zonest._storage import Saved
+    from zonest._storage.file import Saved
 
 
 class Engine(Protocol):

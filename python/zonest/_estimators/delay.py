@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from zonest._arrays import as_flag
+from zonest._base.arrays import as_flag
 from zonest._design.assembly import fixed_engine
-from zonest._design.delay_gains import choose_gains, corrected
+from zonest._design.delay_observer import choose_gains, corrected
 from zonest._design.expression import total
 from zonest._design.filtering import budget, filter_engine
-from zonest._design.lmi import hinf_gains
+from zonest._design.gains.lmi import hinf_gains
 from zonest._design.plant import Plant
 from zonest._estimators.base import Estimator
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class DelayObserver(Estimator):

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from zonest import _limits
-from zonest._arrays import as_count
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_count
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.plant import Plant
 from zonest._estimators.base import Engine, Estimator
 from zonest._exact.engine import ExactEngine
 from zonest._exact.equations import Model
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class ExactEstimator(Estimator):

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from zonest import _limits
-from zonest._arrays import as_choice, as_count
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_choice, as_count
+from zonest._base.progress import tracker
+from zonest._design.finite_window.designer import Designer
+from zonest._design.finite_window.engine import window_engine
+from zonest._design.finite_window.equations import Windows
 from zonest._design.plant import Plant
-from zonest._design.window import Designer
-from zonest._design.window_engine import window_engine
-from zonest._design.window_equations import Windows
 from zonest._estimators.base import Estimator
-from zonest._progress import tracker
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class FiniteWindowEstimator(Estimator):

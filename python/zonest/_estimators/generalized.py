@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._arrays import as_array, as_flag
+from zonest._base.arrays import as_array, as_flag
 from zonest._design.expression import Expression
 from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice, online_observer
 from zonest._design.plant import Plant
 from zonest._estimators.base import Estimator
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class GeneralizedUIO(Estimator):

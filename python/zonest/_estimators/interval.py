@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._ball import Ball
+from zonest._base.errors import DesignError
 from zonest._design.assembly import fixed_engine
-from zonest._design.delay_gains import choose_gains, corrected
-from zonest._design.delayed import is_cooperative
+from zonest._design.delay_observer import choose_gains, corrected
 from zonest._design.expression import Expression
-from zonest._design.lmi import cooperative_gains
+from zonest._design.gains.lmi import cooperative_gains
+from zonest._design.gains.stability import is_cooperative
 from zonest._design.plant import Plant
-from zonest._errors import DesignError
 from zonest._estimators.base import Estimator
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem, initial_sets
+from zonest._models.linear import LinearSystem, initial_sets
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 
 class IntervalObserver(Estimator):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from zonest._design.decoupling import decoupling
 from zonest._design.filtering import budget, kalman_engine
+from zonest._design.gains.decoupling import decoupling
 from zonest._design.plant import Plant
 from zonest._estimators.base import Estimator
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class ZonotopicKalmanFilter(Estimator):

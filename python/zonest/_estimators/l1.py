@@ -6,23 +6,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from zonest import _core, _limits
-from zonest._arrays import as_count
-from zonest._ball import Ball
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_count
+from zonest._base.errors import or_else
+from zonest._base.progress import tracker
+from zonest._base.types import Array
 from zonest._design.assembly import network
-from zonest._design.decoupling import decoupling
 from zonest._design.expression import Expression
 from zonest._design.filtering import budget, kalman_engine
-from zonest._design.l1 import innovation_weights
+from zonest._design.gains.decoupling import decoupling
+from zonest._design.gains.riccati import steady_gain
+from zonest._design.l1.predictor import predictor_model, pruned, revisions
+from zonest._design.l1.weights import innovation_weights
 from zonest._design.plant import Plant
-from zonest._design.predictor import predictor_model, pruned, revisions
-from zonest._design.riccati import steady_gain
-from zonest._errors import or_else
 from zonest._estimators.base import Estimator
-from zonest._progress import tracker
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
-from zonest._types import Array
+from zonest._models.linear import LinearSystem
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 
 class L1Filter(Estimator):

@@ -6,14 +6,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from zonest._base.errors import or_else
 from zonest._design.filtering import budget, filter_engine
-from zonest._design.lmi import hinf_gains
+from zonest._design.gains.lmi import hinf_gains
 from zonest._design.observer import WAY_OUT, constant_gain, constant_observer, error_model, gain_choice
 from zonest._design.plant import Plant
-from zonest._errors import or_else
 from zonest._estimators.base import Estimator
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class SetValuedObserver(Estimator):

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._arrays import as_flag, as_positions
-from zonest._design.decoupling import decoupling
-from zonest._design.modes import require_detectable
+from zonest._base.arrays import as_flag, as_positions
+from zonest._base.errors import DesignError, or_else
+from zonest._design.gains.decoupling import decoupling
+from zonest._design.gains.modes import require_detectable
 from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice, online_observer
 from zonest._design.plant import Plant
-from zonest._errors import DesignError, or_else
 from zonest._estimators.base import Estimator
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 
 class UnknownInputObserver(Estimator):

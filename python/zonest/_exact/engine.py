@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest import _core, _limits
-from zonest._ball import Ball
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.types import Array
 from zonest._exact.equations import Model, Stretch
 from zonest._exact.hull import hull
 from zonest._exact.program import Program
-from zonest._lp import Basis
-from zonest._sets import Zonotope
-from zonest._types import Array
+from zonest._numerics.ball import Ball
+from zonest._numerics.lp import Basis
+from zonest._sets.zonotope import Zonotope
 
 _DOUBT = 3  # from this many alarms on, the past is doubted rather than the sample
 _BALLS = ("unknowns", "knowns", "inverse")

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest import _limits
-from zonest._ball import Ball, exact_solution_near
-from zonest._design.decoupling import independent_columns
+from zonest._base import limits as _limits
+from zonest._base.types import Array
 from zonest._design.expression import ONE, Expression
+from zonest._design.gains.decoupling import independent_columns
 from zonest._design.plant import Plant
-from zonest._sets import Zonotope
-from zonest._types import Array
+from zonest._numerics.ball import Ball, exact_solution_near
+from zonest._sets.zonotope import Zonotope
 
 
 class Stretch(NamedTuple):

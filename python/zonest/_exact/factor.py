@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zonest._base.types import Array
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.plant import Plant
 from zonest._exact.equations import Model, Stretch
 from zonest._exact.hull import TOLERANCES
 from zonest._exact.program import Program
-from zonest._logs import Log
-from zonest._lp import PRESCALED, LinearProgram, Solution
-from zonest._types import Array
+from zonest._logs.signals import Log
+from zonest._numerics.lp import PRESCALED, LinearProgram, Solution
 
 _LEAST, _GREATEST = 1e-4, 1e13  # a smaller factor is given as the least; a greater one counts as none
 

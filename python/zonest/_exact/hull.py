@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zonest._base.types import Array
 from zonest._exact.program import Program
-from zonest._lp import PRESCALED, Basis, LinearProgram
-from zonest._types import Array
+from zonest._numerics.lp import PRESCALED, Basis, LinearProgram
 
 TOLERANCES: dict[str, bool | int | float | str] = {
     "primal_feasibility_tolerance": 1e-9,

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest._ball import _EPSILON, _UNDERFLOW
+from zonest._base.types import Array
 from zonest._exact.elimination import cancelling_weights
 from zonest._exact.equations import Equations
-from zonest._types import Array
+from zonest._numerics.ball import _EPSILON, _UNDERFLOW
 
 _LARGEST_MULTIPLIER = 1e100
 

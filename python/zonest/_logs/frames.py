@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zonest import _limits
-from zonest._arrays import as_floats, counted
-from zonest._types import Array
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_floats, counted
+from zonest._base.types import Array
 
 if TYPE_CHECKING:
-    from zonest._logs import Signal
-    from zonest._systems import LinearSystem
+    from zonest._logs.signals import Signal
+    from zonest._models.linear import LinearSystem
 
 _JITTER = 0.5  # an interval off by this share of a period is nearer to another whole number of samples
 _DRIFT = 0.05  # how far the mean interval may be from dt

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zonest import _frames, _limits
-from zonest._arrays import as_floats, counted, describe_shape, first_not_finite
-from zonest._systems import LinearSystem
-from zonest._types import Array
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_floats, counted, describe_shape, first_not_finite
+from zonest._base.types import Array
+from zonest._logs import frames
+from zonest._models.linear import LinearSystem
 
 _FLOAT64 = np.dtype(np.float64)
 _PLAIN_NUMBERS = (float, np.float64, int)
@@ -44,17 +45,17 @@ def read_log(system: LinearSystem, y: object, u: object) -> Log:
         "steps times states", steps * system._sizes.states, _limits.RESULT_ENTRIES, "feed the log in parts"
     )
     inputs = read_rows(_inputs(system), u, steps, f"y has {steps:,}")
-    name, index = _frames.shared_index(y, u)
+    name, index = frames.shared_index(y, u)
     if index is not None:
-        _frames.check_clock(name, index, system)
+        frames.check_clock(name, index, system)
     return Log(outputs, inputs, index)
 
 
 def read_inputs(system: LinearSystem, u: object, steps: int) -> Array:
     """Return `steps` rows of u, for a call that takes no measurements."""
     inputs = read_rows(_inputs(system), u, steps, f"steps is {steps:,}")
-    if _frames.is_pandas(u):
-        _frames.check_clock("u", u.index, system)  # type: ignore[attr-defined]
+    if frames.is_pandas(u):
+        frames.check_clock("u", u.index, system)  # type: ignore[attr-defined]
     return inputs
 
 
@@ -74,10 +75,10 @@ def read_signal(signal: Signal, value: object) -> Array:
     name, noun, size = signal[:3]
     if value is None:
         raise _missing(signal)
-    if _frames.is_pandas(value):
-        array = _frames.read_table(signal, value)
-    elif isinstance(value, list | tuple) and value and signal.names and all(map(_frames.is_labelled, value)):
-        array = as_floats(name, [_frames.read_row(signal, row) for row in value], limit=_limits.RESULT_ENTRIES)
+    if frames.is_pandas(value):
+        array = frames.read_table(signal, value)
+    elif isinstance(value, list | tuple) and value and signal.names and all(map(frames.is_labelled, value)):
+        array = as_floats(name, [frames.read_row(signal, row) for row in value], limit=_limits.RESULT_ENTRIES)
     else:
         array = as_floats(name, value, limit=_limits.RESULT_ENTRIES)
     if array.ndim == 1 and (size == 1 or array.size == 0):
@@ -136,7 +137,7 @@ def _read_vector(signal: Signal, value: object) -> Array:
     name, noun, size = signal[:3]
     if value is None:
         raise _missing(signal)
-    array = _frames.read_row(signal, value) if _frames.is_labelled(value) else as_floats(name, value)
+    array = frames.read_row(signal, value) if frames.is_labelled(value) else as_floats(name, value)
     if array.size != size or array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
         way_out = "; use run for several samples" if size and array.size > size else ""
         raise ValueError(f"{name} {describe_shape(array)} but the system has {counted(size, noun)}{way_out}")

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from zonest import _limits
-from zonest._arrays import as_array, as_count, as_vector, counted, describe_shape, frozen, shape_as_matrix
-from zonest._sets import Zonotope
-from zonest._types import Array
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_array, as_count, as_vector, counted, describe_shape, frozen, shape_as_matrix
+from zonest._base.types import Array
+from zonest._sets.zonotope import Zonotope
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -197,7 +197,7 @@ class LinearSystem:
         E, F, Fw, H, W, V, delays, states, inputs, outputs : optional
             As for `LinearSystem`. A continuous model can have no delays, and no E or H that varies in time.
         """
-        from zonest._statespace import from_statespace
+        from zonest._models.statespace import from_statespace
 
         given = {"E": E, "F": F, "Fw": Fw, "H": H, "W": W, "V": V, "delays": delays}
         return from_statespace(model, dt, given | {"states": states, "inputs": inputs, "outputs": outputs})

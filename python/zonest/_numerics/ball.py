@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonest._types import Array
+from zonest._base.types import Array
 
 _EPSILON = 2.0**-52  # twice the unit roundoff, which leaves room for the rounding of the bounds themselves
 _UNDERFLOW = 2.0**-1000

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from zonest._types import Array
+from zonest._base.types import Array
 
 Status = Literal["optimal", "infeasible", "unbounded", "failed"]
 

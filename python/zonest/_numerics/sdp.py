@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
-from zonest._types import Array
+from zonest._base.types import Array
 
 
 def minimise(cost: Array, constraints: Callable[[Array], tuple[Array, Array]]) -> Array | None:

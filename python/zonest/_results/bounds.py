@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zonest._arrays import counted
-from zonest._extras import require
-from zonest._types import Array
+from zonest._base.arrays import counted
+from zonest._base.extras import require
+from zonest._base.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
-    from zonest._sets import Zonotope
-    from zonest._systems import LinearSystem
+    from zonest._models.linear import LinearSystem
+    from zonest._sets.zonotope import Zonotope
 
 
 class Bounds:
@@ -127,7 +127,7 @@ class Bounds:
         matplotlib.axes.Axes or ndarray of them
             `ax` if it was given. Otherwise the new axes, in an array if there are several.
         """
-        from zonest._plotting import plot_bounds
+        from zonest._results.plotting import plot_bounds
 
         return plot_bounds(self, truth, ax, states, label, color)
 

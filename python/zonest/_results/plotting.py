@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest import _frames, _geometry
-from zonest._arrays import as_positions, counted
-from zonest._extras import require
-from zonest._logs import Signal, read_signal
-from zonest._types import Array
+from zonest._base.arrays import as_positions, counted
+from zonest._base.extras import require
+from zonest._base.types import Array
+from zonest._logs import frames
+from zonest._logs.signals import Signal, read_signal
+from zonest._sets import geometry
 
 if TYPE_CHECKING:
-    from zonest._results import Bounds
+    from zonest._results.bounds import Bounds
 
 _STRETCHES = 4_000  # more than a figure has pixels across
 _PANELS = 8
@@ -82,7 +83,7 @@ def plot_zonotope(center: Array, generators: Array, ax: Any, style: dict[str, An
     if center.size not in (2, 3):
         way_out = "try .project([0, 1]).plot()" if center.size > 3 else "an interval is its .lower and .upper"
         raise ValueError(f"plot needs a set in 2 or 3 dimensions, not {center.size}; {way_out}")
-    corners = _geometry.vertices(center, generators)
+    corners = geometry.vertices(center, generators)
     projection = "3d" if center.size == 3 else None
     if ax is None:
         fits = pyplot.get_fignums() and pyplot.gcf().axes and (pyplot.gca().name == "3d") == bool(projection)
@@ -101,7 +102,7 @@ def plot_zonotope(center: Array, generators: Array, ax: Any, style: dict[str, An
     if "label" in style:
         style["label"] = _literal(str(style["label"]))
     if projection:
-        _draw_in_space(ax, corners, _geometry.solid_edges(center, generators), style)
+        _draw_in_space(ax, corners, geometry.solid_edges(center, generators), style)
     else:
         ax.fill(*corners.T, **style)
     if len(corners) == 1:
@@ -175,7 +176,7 @@ def _read_truth(truth: Any, bounds: Bounds, chosen: list[int]) -> Array:
     """Return one column for each chosen state, from a truth that has just those or all of them."""
     names = bounds._names()
     if bounds.lower.ndim == 1 and np.ndim(truth) < 2:
-        truth = truth.to_frame().T if _frames.is_pandas(truth) else [truth]
+        truth = truth.to_frame().T if frames.is_pandas(truth) else [truth]
     columns = np.shape(truth)[1] if np.ndim(truth) == 2 else 1
     given = chosen if columns == len(chosen) != len(names) else list(range(len(names)))
     array = read_signal(Signal("truth", "state", len(given), tuple(names[i] for i in given), has_gaps=True), truth)

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest import _limits
-from zonest._lp import LinearProgram
-from zonest._types import Array
+from zonest._base import limits as _limits
+from zonest._base.types import Array
+from zonest._numerics.lp import LinearProgram
 
 _EPSILON = 2.0**-52
 _TINY = 2.0**-1074

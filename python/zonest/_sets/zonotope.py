@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zonest import _core, _geometry, _limits
-from zonest._arrays import as_choice, as_count, as_matrix, as_positions, as_rng, as_vector, counted, frozen
-from zonest._types import Array
+from zonest import _core
+from zonest._base import limits as _limits
+from zonest._base.arrays import as_choice, as_count, as_matrix, as_positions, as_rng, as_vector, counted, frozen
+from zonest._base.types import Array
+from zonest._sets import geometry
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,7 +143,7 @@ class Zonotope:
         ----------
         point : array_like, shape (n,)
         """
-        return _geometry.contains(*self._bounded(), as_vector("point", point, self._center.size))
+        return geometry.contains(*self._bounded(), as_vector("point", point, self._center.size))
 
     def reduce(self, max_generators: int, method: str = "whitened") -> Zonotope:
         """Return a zonotope with at most `max_generators` generators that holds this one.
@@ -162,7 +164,7 @@ class Zonotope:
         center, generators = self._bounded()
         if generators.shape[1] <= max_generators:
             return self
-        generators = _geometry.nonzero_columns(generators)
+        generators = geometry.nonzero_columns(generators)
         if generators.shape[1] <= max_generators:
             return Zonotope._trusted(center, generators)
         if max_generators < center.size:
@@ -184,7 +186,7 @@ class Zonotope:
 
     def f_radius(self) -> float:
         """Return the Frobenius norm of the generators. It belongs to this matrix, not to the set that it spans."""
-        return _geometry.frobenius_norm(self._bounded()[1])
+        return geometry.frobenius_norm(self._bounded()[1])
 
     def volume(self) -> float:
         """Return the volume in n dimensions, which is 0 for a flat set.
@@ -196,7 +198,7 @@ class Zonotope:
         ValueError
             If that work is past the limit; `reduce` the set first for an upper bound.
         """
-        return _geometry.volume(self._bounded()[1])
+        return geometry.volume(self._bounded()[1])
 
     def vertices(self) -> Array:
         """Return the vertices as rows, for a set in 1 to 3 dimensions.
@@ -204,7 +206,7 @@ class Zonotope:
         A polygon's vertices come in order, anticlockwise in two dimensions. They are rounded to nearest, and
         generators as small as rounding errors add no vertices of their own.
         """
-        return _geometry.vertices(*self._bounded())
+        return geometry.vertices(*self._bounded())
 
     def sample(self, count: int, rng: np.random.Generator | int | None = None) -> Array:
         """Return `count` random points of the set, as rows.
@@ -221,7 +223,7 @@ class Zonotope:
         count = as_count("count", count, limit=_limits.MATRIX_ENTRIES)
         _limits.require_within("count times the dimension", count * self._center.size, _limits.MATRIX_ENTRIES)
         _limits.require_within("count times the generators", count * self._generators.shape[1], _limits.RESULT_ENTRIES)
-        return _geometry.sample(*self._bounded(), count, as_rng("rng", rng))
+        return geometry.sample(*self._bounded(), count, as_rng("rng", rng))
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw a set in 2 or 3 dimensions; `project` a larger one first.
@@ -237,7 +239,7 @@ class Zonotope:
         -------
         matplotlib.axes.Axes
         """
-        from zonest._plotting import plot_zonotope
+        from zonest._results.plotting import plot_zonotope
 
         return plot_zonotope(*self._bounded(), ax, style)
 

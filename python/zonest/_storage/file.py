@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zonest._sets import Zonotope
-from zonest._systems import LinearSystem
+from zonest._models.linear import LinearSystem
+from zonest._sets.zonotope import Zonotope
 
 FORMAT = 1
 

@@ -7,7 +7,7 @@ use numpy::PyReadonlyArray3;
 use numpy::ndarray::{ArrayView2, Axis};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use zonest_core::ball::Ball;
+use zonest_core::arithmetic::ball::Ball;
 use zonest_core::batch::Sizes;
 use zonest_core::engine::Engine as Core;
 use zonest_core::fixed::{self, Fixed, Group, Tap};

@@ -4,9 +4,9 @@ use numpy::ndarray::{Array2, ArrayView2};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use zonest_core::reduction::Method;
-use zonest_core::rows::Rows;
-use zonest_core::zonotope::Zonotope;
+use zonest_core::kernels::rows::Rows;
+use zonest_core::sets::reduction::Method;
+use zonest_core::sets::zonotope::Zonotope;
 
 pub type Vector<'py> = PyReadonlyArray1<'py, f64>;
 pub type Matrix<'py> = PyReadonlyArray2<'py, f64>;

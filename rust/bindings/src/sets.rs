@@ -2,8 +2,8 @@
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use zonest_core::reduction;
-use zonest_core::zonotope::Zonotope;
+use zonest_core::sets::reduction;
+use zonest_core::sets::zonotope::Zonotope;
 
 use crate::convert::{self, Matrix, NewMatrix, NewSet, NewVector, Vector, new_matrix, new_set, rows, zonotope};
 use crate::work::detached;

@@ -2,7 +2,7 @@
 
 use numpy::{PyArray2, PyArrayMethods, PyReadonlyArray3, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use zonest_core::trajectory::{Term, extend};
+use zonest_core::model::trajectory::{Term, extend};
 
 use crate::convert::{Matrix, NewMatrix};
 use crate::work::in_slices;

@@ -1,6 +1,6 @@
 //! The rows of a log, with room for their results.
 
-use crate::zonotope::Zonotope;
+use crate::sets::zonotope::Zonotope;
 
 /// The widths of one row of a log and of its result.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]

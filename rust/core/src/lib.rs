@@ -2,17 +2,12 @@
 //!
 //! Every bound is rounded outward: it holds for the exact real numbers that the inputs stand for.
 
-mod backlog;
-pub mod ball;
-mod basis;
+pub mod arithmetic;
 pub mod batch;
 pub mod engine;
 pub mod fixed;
 pub mod kernels;
+pub mod model;
 pub mod online;
 pub mod paired;
-pub mod reduction;
-mod rounding;
-pub mod rows;
-pub mod trajectory;
-pub mod zonotope;
+pub mod sets;

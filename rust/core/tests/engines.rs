@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
-use zonest_core::ball::Ball;
+use zonest_core::arithmetic::ball::Ball;
 use zonest_core::batch::{Batch, Sizes};
 use zonest_core::engine::Engine;
 use zonest_core::fixed::{FIRST_GROUP, Fixed, Group, Network, Tap};
 use zonest_core::online::{Correction, Model, Online, Stage};
-use zonest_core::reduction::Method;
-use zonest_core::zonotope::Zonotope;
+use zonest_core::sets::reduction::Method;
+use zonest_core::sets::zonotope::Zonotope;
 
 const SIZES: Sizes = Sizes { states: 1, inputs: 0, outputs: 1 };
 

@@ -4,9 +4,9 @@ import threading
 import numpy as np
 import pytest
 
-from zonest._design.delayed import is_stable
-from zonest._design.lmi import cooperative_gains, hinf_gains
-from zonest._errors import DesignError
+from zonest._base.errors import DesignError
+from zonest._design.gains.lmi import cooperative_gains, hinf_gains
+from zonest._design.gains.stability import is_stable
 
 # The two examples of Sehli, Wang, Ibn Taarit, Raïssi and Ksouri.
 COOPERATIVE = np.array([[0.5, 0.3], [-0.8, 0.1]]), {1: np.array([[-0.11, 0.03], [0.17, 0.11]])}, np.eye(1, 2)

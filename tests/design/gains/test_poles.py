@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from zonest._design.poles import place
-from zonest._errors import DesignError
+from zonest._base.errors import DesignError
+from zonest._design.gains.poles import place
 
 INTEGRATORS = np.array([[1.0, 1.0], [0.0, 1.0]]), np.array([[1.0, 0.0]])
 PAIR = [0.5 + 0.3j, 0.5 - 0.3j]

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_discrete_are
 
-from zonest._design.modes import spectral_radius, undetectable_modes
-from zonest._design.riccati import ErrorModel, error_covariance, steady_gain
-from zonest._errors import DesignError
+from zonest._base.errors import DesignError
+from zonest._design.gains.modes import spectral_radius, undetectable_modes
+from zonest._design.gains.riccati import ErrorModel, error_covariance, steady_gain
 
 
 def model(A, C, E, F):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from zonest._design.delayed import is_cooperative, is_stable
+from zonest._design.gains.stability import is_cooperative, is_stable
 
 
 def decays(A, delays):

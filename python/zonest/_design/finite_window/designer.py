@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest import _limits
-from zonest._ball import Ball
-from zonest._design.window_equations import Equations, Windows
-from zonest._design.window_support import Mask, Support, Supports
-from zonest._design.window_weights import cancelling_weights, free_weights
-from zonest._errors import DesignError
-from zonest._sets import Zonotope
-from zonest._types import Array
+from zonest._base import limits as _limits
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
+from zonest._design.finite_window.equations import Equations, Windows
+from zonest._design.finite_window.support import Mask, Support, Supports
+from zonest._design.finite_window.weights import cancelling_weights, free_weights
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 _ENTRIES = 20_000_000  # (window + 1)² times the entries of one step's equations
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from zonest import _core
-from zonest._ball import Ball
 from zonest._design.assembly import fixed_engine, online_engine
 from zonest._design.expression import ONE, Expression, total
-from zonest._design.window import Estimate
-from zonest._design.window_equations import Windows
-from zonest._sets import Zonotope
+from zonest._design.finite_window.designer import Estimate
+from zonest._design.finite_window.equations import Windows
+from zonest._numerics.ball import Ball
+from zonest._sets.zonotope import Zonotope
 
 _UNBOUNDED = 1e306  # a radius past which the online engine reports a row as infinite
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest._ball import Ball
+from zonest._base.types import Array
 from zonest._design.expression import ONE, Key
 from zonest._design.plant import Plant
 from zonest._design.response import block_toeplitz
-from zonest._types import Array
+from zonest._numerics.ball import Ball
 
 
 class Equations(NamedTuple):

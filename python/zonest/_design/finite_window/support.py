@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest._ball import Ball
-from zonest._types import Array
+from zonest._base.types import Array
+from zonest._numerics.ball import Ball
 
 Mask = NDArray[np.bool_]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from zonest._ball import Ball, exact_solution_near
-from zonest._design.window_support import independent_columns, sizes
-from zonest._lp import PRESCALED, LinearProgram
-from zonest._types import Array
+from zonest._base.types import Array
+from zonest._design.finite_window.support import independent_columns, sizes
+from zonest._numerics.ball import Ball, exact_solution_near
+from zonest._numerics.lp import PRESCALED, LinearProgram
 
 _NEGLIGIBLE = 1e-13  # a singular value, among rows of about unit size
 

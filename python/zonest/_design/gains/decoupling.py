@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest._ball import Ball, exact_solution_near
-from zonest._errors import DesignError
-from zonest._types import Array
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
+from zonest._numerics.ball import Ball, exact_solution_near
 
 _EXACT_WORK = 200_000  # operations on fractions that a search for dependent columns may take
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest._design.delayed import is_cooperative, lagged
-from zonest._design.modes import balance, require_detectable
-from zonest._design.sdp import minimise
-from zonest._errors import DesignError
-from zonest._lp import LinearProgram
-from zonest._types import Array
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
+from zonest._design.gains.modes import balance, require_detectable
+from zonest._design.gains.stability import is_cooperative, lagged
+from zonest._numerics.lp import LinearProgram
+from zonest._numerics.sdp import minimise
 
 _MOST_WORK = 50_000  # about a minute in the solver
 _MOST_ROWS = 250

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest._errors import DesignError
-from zonest._types import Array
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
 
 STABLE = 1 - 1e-9
 """A pole of this modulus or more counts as on or outside the unit circle."""

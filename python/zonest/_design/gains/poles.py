@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from zonest._design.modes import balance, format_modes
-from zonest._errors import DesignError
-from zonest._types import Array
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
+from zonest._design.gains.modes import balance, format_modes
 
 _Poles = NDArray[np.complex128]
 

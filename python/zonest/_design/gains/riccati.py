@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest._design.modes import (
+from zonest._base.errors import DesignError
+from zonest._base.types import Array
+from zonest._design.gains.modes import (
     STABLE,
     balance,
     format_modes,
@@ -14,8 +16,6 @@ from zonest._design.modes import (
     slow_part,
     spectral_radius,
 )
-from zonest._errors import DesignError
-from zonest._types import Array
 
 _DOUBLINGS = 48
 _NEWTON_STEPS = 100

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from zonest._design.modes import STABLE, spectral_radius
-from zonest._types import Array
+from zonest._base.types import Array
+from zonest._design.gains.modes import STABLE, spectral_radius
 
 _ROUNDING = 1e-14
 _EIGENVALUE_STATES = 300

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from zonest._design.decoupling import Decoupling
-from zonest._design.delayed import companion, lagged
+from zonest._base.types import Array
+from zonest._design.gains.decoupling import Decoupling
+from zonest._design.gains.riccati import ErrorModel
+from zonest._design.gains.stability import companion, lagged
 from zonest._design.plant import Plant
-from zonest._design.riccati import ErrorModel
-from zonest._types import Array
 
 _NEGLIGIBLE = 1e-5
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from zonest._base.types import Array
 from zonest._design.response import Response, block_toeplitz, markov_parameters
-from zonest._lp import PRESCALED, LinearProgram
-from zonest._types import Array
+from zonest._numerics.lp import PRESCALED, LinearProgram
 
 _GAP = 3e-4  # of a half-width: what blocking the tail may cost
 _ROUNDS = 8

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonest import _limits
-from zonest._design.l1_program import Innovation, StateProblem, Window
+from zonest._base import limits as _limits
+from zonest._base.types import Array
+from zonest._design.gains.riccati import ErrorModel, error_covariance, whitening
+from zonest._design.l1.program import Innovation, StateProblem, Window
 from zonest._design.response import impulse_response
-from zonest._design.riccati import ErrorModel, error_covariance, whitening
-from zonest._types import Array
 
 # Work is states times rows squared times columns of a program, so that no result depends on the clock.
 _DEFAULT_WORK = 2e8  # a few seconds

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use crate::rounding::{EPSILON, GROW, power_of_two};
+use crate::arithmetic::rounding::{EPSILON, GROW, power_of_two};
 
 /// A real matrix that lies within `rad` of `mid`, entry by entry.
 #[derive(Clone)]

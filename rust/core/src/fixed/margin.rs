@@ -15,9 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use super::network::Network;
 use super::response::Dropped;
+use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
 use crate::kernels::add_bound;
-use crate::rounding::{EPSILON, FLOOR, GROW};
-use crate::rows::Rows;
+use crate::kernels::rows::Rows;
 
 /// A cap is set this far above the magnitude that called for it.
 const HEADROOM: f64 = 4.0;

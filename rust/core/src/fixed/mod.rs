@@ -20,12 +20,12 @@ pub use self::network::{FIRST_GROUP, Group, Network, Tap};
 use self::response::Response;
 use self::tape::Tape;
 use self::tracer::Tracer;
+use crate::arithmetic::rounding::{GROW, flush};
 use crate::batch::{Batch, Sizes};
 use crate::kernels::half_widths;
+use crate::kernels::rows::{LANES, Rows};
 use crate::kernels::series::{peaks, widen};
-use crate::rounding::{GROW, flush};
-use crate::rows::{LANES, Rows};
-use crate::zonotope::Zonotope;
+use crate::sets::zonotope::Zonotope;
 
 /// Limits on computing the radius ahead of the data, in steps and in multiplications.
 const PLANNED_STEPS: usize = 2_000;
@@ -63,7 +63,7 @@ impl Fixed {
         for (i, slack) in slack.iter_mut().enumerate() {
             for entry in initial.generators[i].iter_mut().chain([&mut initial.center[i]]).filter(|e| flush(**e) != **e)
             {
-                (*entry, *slack) = (0.0, crate::rounding::FLOOR);
+                (*entry, *slack) = (0.0, crate::arithmetic::rounding::FLOOR);
             }
         }
         initial.generators.append_box(0, &slack);

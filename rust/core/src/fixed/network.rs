@@ -6,12 +6,12 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::ball::Ball;
+use crate::arithmetic::ball::Ball;
+use crate::arithmetic::rounding::EPSILON;
 use crate::batch::Sizes;
 use crate::kernels::layer::{Layer, Run};
 use crate::kernels::recurrence::SMALL;
-use crate::rounding::EPSILON;
-use crate::rows::{LANES, Rows};
+use crate::kernels::rows::{LANES, Rows};
 
 /// Series 0 is `y` and series 1 is `u`. The groups follow.
 pub const FIRST_GROUP: usize = 2;

@@ -5,9 +5,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::network::Network;
+use crate::arithmetic::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two};
 use crate::kernels::add_product;
-use crate::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two};
-use crate::rows::Rows;
+use crate::kernels::rows::Rows;
 
 /// A response to rounding is spent once it adds less than this share to its own sum.
 const SPENT: f64 = power_of_two(-40);

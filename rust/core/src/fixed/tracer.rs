@@ -2,8 +2,8 @@
 
 use super::network::{FIRST_GROUP, Network};
 use super::response::Response;
-use crate::reduction::{Method, reduce};
-use crate::rows::Rows;
+use crate::kernels::rows::Rows;
+use crate::sets::reduction::{Method, reduce};
 
 /// Repeats the engine's responses and keeps their columns, which the engine itself has no use for.
 #[derive(Clone)]

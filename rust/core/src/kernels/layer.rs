@@ -4,8 +4,8 @@ use pulp::Simd;
 use serde::{Deserialize, Serialize};
 
 use super::tile::{Strided, accumulate, widest};
-use crate::rounding::FLUSH;
-use crate::rows::{LANES, Rows};
+use crate::arithmetic::rounding::FLUSH;
+use crate::kernels::rows::{LANES, Rows};
 
 /// Consecutive numbers on the tape, which at time `t` begin at `start + t * stride`.
 ///

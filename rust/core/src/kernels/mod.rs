@@ -3,6 +3,7 @@
 pub(crate) mod layer;
 mod product;
 pub(crate) mod recurrence;
+pub mod rows;
 mod rowwise;
 mod select;
 pub(crate) mod series;

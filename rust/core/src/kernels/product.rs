@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::tile::{Strided, accumulate, widest};
-use crate::rows::{LANES, Rows, View, ViewMut};
+use crate::kernels::rows::{LANES, Rows, View, ViewMut};
 
 /// From this size on, a panel of the right operand is first copied to where it is contiguous.
 const DEEP: usize = 32;

@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use crate::rounding::FLUSH;
-use crate::rows::{LANES, Rows};
+use crate::arithmetic::rounding::FLUSH;
+use crate::kernels::rows::{LANES, Rows};
 
 /// The largest state that [`recur`] takes.
 pub const SMALL: usize = 16;

@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use crate::rounding::{GROW, flush, sum_bound};
-use crate::rows::{LANES, View, ViewMut};
+use crate::arithmetic::rounding::{GROW, flush, sum_bound};
+use crate::kernels::rows::{LANES, View, ViewMut};
 
 /// Writes each row's absolute sum, rounded up: the half-widths of the interval hull.
 #[pulp::with_simd(radii = pulp::Arch::new())]
@@ -101,7 +101,7 @@ pub fn add_multiples_with<S: Simd>(simd: S, rows: ViewMut<'_>, factors: &[f64], 
     }
 }
 
-/// Sets every entry below [`crate::rounding::FLUSH`] to zero.
+/// Sets every entry below [`crate::arithmetic::rounding::FLUSH`] to zero.
 pub fn flush_rows(rows: ViewMut<'_>) {
     pulp::Arch::new().dispatch(
         #[inline(always)]

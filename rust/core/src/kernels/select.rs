@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use crate::rows::{LANES, lane_numbers};
+use crate::kernels::rows::{LANES, lane_numbers};
 
 /// Past this many keys from the guess, walking to the answer costs more than a general selection.
 const NEAR: usize = 12;

@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use crate::rounding::flush;
-use crate::rows::LANES;
+use crate::arithmetic::rounding::flush;
+use crate::kernels::rows::LANES;
 
 /// Copies `from` to `to`, flushing what is tiny.
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! Plain simulation of a linear recursion with delays.
 
-use crate::rounding::flush;
+use crate::arithmetic::rounding::flush;
 
 /// One term `matrix[k] * x[k - lag]` of a recursion.
 pub struct Term<'a> {

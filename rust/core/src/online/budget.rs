@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
 use super::model::Model;
-use crate::reduction::{Method, Reducer};
-use crate::rounding::power_of_two;
-use crate::rows::Rows;
+use crate::arithmetic::rounding::power_of_two;
+use crate::kernels::rows::Rows;
+use crate::sets::reduction::{Method, Reducer};
 
 /// Dust wraps like any box, so past this share of a row's size it is turned into generators, which do not.
 const DUSTY: f64 = power_of_two(-38);

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::rounding::{FLOOR, GROW, power_of_two, sum_bound, two_sum};
+use crate::arithmetic::rounding::{FLOOR, GROW, power_of_two, sum_bound, two_sum};
 
 /// More words than this would fall below [`FLOOR`].
 pub const MOST_WORDS: usize = 12;

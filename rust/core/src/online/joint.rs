@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::direction::Direction;
 use super::model::Stage;
+use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW, flush, power_of_two};
+use crate::kernels::rows::{LANES, Rows};
 use crate::kernels::{add_multiples, dots, product, radii};
-use crate::rounding::{EPSILON, FLOOR, GROW, flush, power_of_two};
-use crate::rows::{LANES, Rows};
-use crate::zonotope::Zonotope;
+use crate::sets::zonotope::Zonotope;
 
 /// A row that grows past this is given up as unbounded, so that everything stored stays finite.
 const LARGEST: f64 = power_of_two(1010);

@@ -20,7 +20,7 @@ pub use self::model::{Correction, ErrorModel, Model, Stage};
 use self::riccati::Riccati;
 use crate::batch::{Batch, Sizes};
 use crate::kernels::flush_rows;
-use crate::zonotope::Zonotope;
+use crate::sets::zonotope::Zonotope;
 
 /// A violated check adds two strikes and a satisfied one takes one away. From this count the set itself is doubted.
 const DOUBT: u8 = 4;

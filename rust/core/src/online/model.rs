@@ -3,10 +3,10 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::ball::Ball;
+use crate::arithmetic::ball::Ball;
 use crate::batch::Sizes;
-use crate::reduction::Method;
-use crate::rows::Rows;
+use crate::kernels::rows::Rows;
+use crate::sets::reduction::Method;
 
 /// One step's equations: `[computed; checks] = map * [state; samples; 1] + noise * xi`, with `xi` in the unit box.
 ///

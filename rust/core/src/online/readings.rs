@@ -3,8 +3,8 @@
 //! The gain of least F-radius can leave such a state wider than its reading plus or minus the noise.
 
 use super::model::Stage;
+use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW, absolute_sum, flush};
 use crate::batch::Batch;
-use crate::rounding::{EPSILON, FLOOR, GROW, absolute_sum, flush};
 
 impl Stage {
     /// Intersects the first row of `batch` with each reading that is narrower. The checks start at row `first`.

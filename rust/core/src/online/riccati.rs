@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
 use super::model::ErrorModel;
-use crate::basis::eigen;
-use crate::rows::Rows;
+use crate::kernels::rows::Rows;
+use crate::sets::basis::eigen;
 
 /// A variance is held below this, so that a mode that no sensor sees cannot overflow into the others.
 const LARGEST: f64 = 1e200;
@@ -39,7 +39,8 @@ impl Riccati {
         let drive = model.noise.rows(0, n) - &gain * model.noise.select_rows(&used);
         let next = &dynamics * &self.covariance * dynamics.transpose() + &drive * drive.transpose();
         let shrink = next.diagonal().map(|variance| (LARGEST / variance.abs()).sqrt().min(1.0));
-        self.covariance = next.map_with_location(|i, j, entry| crate::rounding::flush(entry) * shrink[i] * shrink[j]);
+        self.covariance =
+            next.map_with_location(|i, j, entry| crate::arithmetic::rounding::flush(entry) * shrink[i] * shrink[j]);
 
         for (column, row) in gain.column_iter().zip(used) {
             joint.factors.fill(0.0);

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::joint::Joint;
-use crate::rounding::{EPSILON, FLOOR, GROW};
+use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
 
 /// Singular values below this share of the largest count as zero.
 const RANK: f64 = 1e-12;

@@ -11,7 +11,7 @@ use nalgebra::DMatrix;
 use super::direction::{Direction, MOST_WORDS};
 use super::joint::Joint;
 use super::model::Stage;
-use crate::rounding::{EPSILON, FLOOR, GROW};
+use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
 
 /// An entry is trusted if its radius is below this share of it.
 const TRUSTED: f64 = 1e-6;

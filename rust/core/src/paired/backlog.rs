@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use crate::batch::{Batch, Sizes};
-use crate::zonotope::Zonotope;
+use crate::sets::zonotope::Zonotope;
 
 /// Up to this many rows are replayed in full, which gives exactly the bounds of an engine that never slept.
 const IN_FULL: usize = 1024;

@@ -4,16 +4,18 @@
 //! too, and the bounds are the intersection of both, until it no longer adds anything. It then sleeps, and a short
 //! backlog of the log lets it catch up when it is needed again.
 
+mod backlog;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::backlog::Backlog;
+use self::backlog::Backlog;
 use crate::batch::{Batch, Sizes, Spare};
 use crate::fixed::{Fixed, Network};
 use crate::online::Online;
-use crate::reduction::{Method, reduce};
-use crate::zonotope::Zonotope;
+use crate::sets::reduction::{Method, reduce};
+use crate::sets::zonotope::Zonotope;
 
 /// The online engine may sleep once the fixed bounds are within this share of its own, and of their steady part.
 const CLOSE: f64 = 2e-3;

@@ -3,9 +3,9 @@
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 use serde::{Deserialize, Serialize};
 
+use crate::arithmetic::rounding::{EPSILON, FLOOR, sum_bound};
+use crate::kernels::rows::{Rows, View};
 use crate::kernels::{add_bound, dots};
-use crate::rounding::{EPSILON, FLOOR, sum_bound};
-use crate::rows::{Rows, View};
 
 /// The least eigenvalue given to a correlation matrix. A flat set then has a basis that can still be inverted.
 const LEAST_EIGENVALUE: f64 = 1e-12;

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::basis::Basis;
+use crate::arithmetic::rounding::{FLOOR, sum_bound};
+use crate::kernels::rows::{Rows, View};
 use crate::kernels::{Selector, column_excess, column_norms, dots, half_widths, product, radii};
-use crate::rounding::{FLOOR, sum_bound};
-use crate::rows::{Rows, View};
+use crate::sets::basis::Basis;
 
 /// A whitening basis is used at most this many times.
 const BASIS_USES: usize = 16;

@@ -2,8 +2,8 @@
 //!
 //! These operations track each rounding error exactly, so a result that needed no rounding gains no generator.
 
-use crate::rounding::{add_up, two_product, two_sum};
-use crate::rows::Rows;
+use crate::arithmetic::rounding::{add_up, two_product, two_sum};
+use crate::kernels::rows::Rows;
 
 /// The set of `center + generators * xi` for every `xi` in the unit box.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, size limits, checks of arguments, extras and progress bars."""

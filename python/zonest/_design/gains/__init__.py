@@ -1,0 +1,1 @@
+"""Observer gains from matrices alone: Riccati equations, poles, matrix inequalities and decoupling."""

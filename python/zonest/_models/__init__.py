@@ -1,0 +1,1 @@
+"""Descriptions of plants, and their conversion from other packages' models."""

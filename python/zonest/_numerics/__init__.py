@@ -1,0 +1,1 @@
+"""Ball arithmetic, and the wrappers of the HiGHS and Clarabel solvers."""

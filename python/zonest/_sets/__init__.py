@@ -1,0 +1,1 @@
+"""Sets of states and of signals, and their geometry."""

@@ -1,0 +1,3 @@
+//! What gives an engine the equations of a step.
+
+pub mod trajectory;

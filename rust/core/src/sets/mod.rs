@@ -1,0 +1,5 @@
+//! Zonotopes, and their reduction to fewer generators.
+
+pub(crate) mod basis;
+pub mod reduction;
+pub mod zonotope;
