@@ -8,6 +8,7 @@ from zonest._base.types import Array
 from zonest._design.assembly import OnlineParts
 
 __all__ = [
+    "Dynamics",
     "Engine",
     "GapError",
     "Network",
@@ -31,6 +32,11 @@ class GapError(ValueError): ...
 @final
 class Network:
     def __new__(cls, shape: tuple[int, int, int], groups: list[_Group], report: int, check: int) -> Network: ...
+
+@final
+class Dynamics:
+    @property
+    def is_linear(self) -> bool: ...
 
 @final
 class Engine:

@@ -12,7 +12,8 @@ from zonest._base.arrays import as_choice
 from zonest._design.plant import Plant
 from zonest._exact.factor import least_factor
 from zonest._logs.signals import read_log
-from zonest._models.linear import LinearSystem, require_matrices
+from zonest._models.linear import LinearSystem
+from zonest._models.system import require_matrices
 from zonest._sets.zonotope import Zonotope
 
 _PASSES = 5

@@ -15,7 +15,7 @@ from zonest._design.expression import Expression
 from zonest._design.filtering import budget, filter_engine
 from zonest._design.plant import Plant
 from zonest._logs.signals import read_inputs
-from zonest._models.linear import LinearSystem, as_system
+from zonest._models.linear import LinearSystem, as_linear
 from zonest._results.bounds import Bounds
 from zonest._sets.zonotope import Zonotope
 
@@ -54,7 +54,7 @@ def reach(
     DesignError
         If the plant has an unknown input, which can take the state anywhere along H.
     """
-    system, method = as_system(system), as_choice("method", method, ("explicit", "iterative"))
+    system, method = as_linear(system, "reach"), as_choice("method", method, ("explicit", "iterative"))
     steps = as_count("steps", steps, limit=_limits.RESULT_ENTRIES // system._sizes.states)
     if system.H.any():
         raise DesignError(

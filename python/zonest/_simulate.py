@@ -11,7 +11,7 @@ from zonest._base import limits as _limits
 from zonest._base.arrays import as_array, as_choice, as_count, as_rng, as_vector, counted, first_not_finite
 from zonest._base.types import Array
 from zonest._logs.signals import Signal, read_inputs, read_rows
-from zonest._models.linear import LinearSystem, as_system
+from zonest._models.linear import LinearSystem, as_linear
 from zonest._sets import geometry
 from zonest._sets.zonotope import Zonotope
 
@@ -69,7 +69,7 @@ def simulate(
     ValueError
         If the trajectory overflows; the message names the step.
     """
-    system = as_system(system)
+    system = as_linear(system, "simulate")
     steps = as_count("steps", steps, limit=_limits.RESULT_ENTRIES)
     widest = max(*system._sizes, system.E.shape[-1], system.F.shape[-1], system.H.shape[-1])
     _limits.require_within("steps times the widest signal", steps * widest, _limits.RESULT_ENTRIES, "simulate in parts")

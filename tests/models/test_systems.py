@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from zonest import LinearSystem, Zonotope
-from zonest._models.linear import initial_sets
+from zonest._models.system import initial_sets
 
 A = [[1, 0.1], [0, 1]]
 BOX = Zonotope.from_bounds([-1, -1], [1, 1])

@@ -13,7 +13,7 @@ from zonest._base.errors import DesignError
 from zonest._base.types import Array
 from zonest._design.expression import ONE, Expression, Key, is_noise, widths
 from zonest._design.gains.riccati import ErrorModel
-from zonest._models.linear import Sizes
+from zonest._models.system import Sizes
 from zonest._numerics.ball import Ball
 from zonest._sets.zonotope import Zonotope
 

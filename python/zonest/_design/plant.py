@@ -8,7 +8,8 @@ from zonest._base import limits as _limits
 from zonest._base.errors import DesignError
 from zonest._base.types import Array
 from zonest._design.expression import ONE, Expression, total
-from zonest._models.linear import LinearSystem, as_system, initial_sets
+from zonest._models.linear import LinearSystem, as_linear
+from zonest._models.system import initial_sets
 from zonest._numerics.ball import Ball
 from zonest._sets.zonotope import Zonotope
 
@@ -27,7 +28,7 @@ class Plant:
     """
 
     def __init__(self, system: LinearSystem) -> None:
-        self.system = system = as_system(system)
+        self.system = system = as_linear(system, "this estimator")
         self.states, self.inputs, self.outputs = system._sizes
         self.stacked_states = self.states * (system._longest_delay + 1)
         shapes = [noise.generators[:, noise.generators.any(axis=0)] for noise in (system.W, system.V)]

@@ -16,7 +16,8 @@ from zonest._base.arrays import as_flag, counted, frozen
 from zonest._base.progress import counter
 from zonest._base.types import Array
 from zonest._logs.signals import read_log, read_sample
-from zonest._models.linear import LinearSystem, require_matrices
+from zonest._models.linear import LinearSystem
+from zonest._models.system import require_matrices
 from zonest._results.bounds import Bounds
 from zonest._sets.zonotope import Zonotope
 from zonest._storage import file as _storage

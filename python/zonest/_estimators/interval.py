@@ -15,7 +15,8 @@ from zonest._design.gains.lmi import cooperative_gains
 from zonest._design.gains.stability import is_cooperative
 from zonest._design.plant import Plant
 from zonest._estimators.base import Estimator
-from zonest._models.linear import LinearSystem, initial_sets
+from zonest._models.linear import LinearSystem
+from zonest._models.system import initial_sets
 from zonest._numerics.ball import Ball
 from zonest._sets.zonotope import Zonotope
 

@@ -5,29 +5,25 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from zonest._base import limits as _limits
-from zonest._base.arrays import as_array, as_count, as_vector, counted, describe_shape, frozen, shape_as_matrix
+from zonest._base.arrays import as_array, as_count, counted, describe_shape, frozen, shape_as_matrix
+from zonest._base.errors import DesignError
 from zonest._base.types import Array
+from zonest._models.system import Sizes, System, as_limits, as_names, as_noise_set, as_period, as_system
 from zonest._sets.zonotope import Zonotope
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MATRICES = ("A", "B", "C", "D", "E", "F", "Fw", "H")
-_FIELDS = (*_MATRICES, "W", "V", "delays", "dt", "states", "inputs", "outputs")
+_FIELDS = (*_MATRICES, "W", "V", "delays", "limits", "dt", "states", "inputs", "outputs")
 
 
-class Sizes(NamedTuple):
-    states: int
-    inputs: int
-    outputs: int
-
-
-class LinearSystem:
+class LinearSystem(System):
     """A discrete-time linear plant with bounded noise. It is immutable.
 
     ::
@@ -55,6 +51,10 @@ class LinearSystem:
         without `W` means the unit box, and neither means no noise. Likewise `V` and `F`.
     delays : dict of int to array_like, optional
         The matrix of each delayed state ``x[k-h]``, for h of 1 or more samples.
+    limits : (lower, upper), optional
+        A box in which the state is known to stay, such as a charge between 0 and 1. Each side is a vector or one
+        number, and an entry may be infinite. Every estimator clips its bounds to it, and `MovingHorizonEstimator` and
+        `smooth` also reason from it.
     dt : float, optional
         The sampling period, in seconds where a log has a time index. It does not discretise anything: for a
         continuous model use `from_statespace`.
@@ -68,7 +68,7 @@ class LinearSystem:
     """
 
     __module__ = "zonest"
-    __slots__ = (*_FIELDS, "_horizon", "_longest_delay", "_sizes")
+    __slots__ = (*_MATRICES, "delays")
 
     A: Array
     B: Array
@@ -78,16 +78,7 @@ class LinearSystem:
     F: Array
     Fw: Array
     H: Array
-    W: Zonotope
-    V: Zonotope
     delays: Mapping[int, Array]
-    dt: float | None
-    states: tuple[str, ...] | None
-    inputs: tuple[str, ...] | None
-    outputs: tuple[str, ...] | None
-    _sizes: Sizes
-    _horizon: int | None
-    _longest_delay: int
 
     def __init__(
         self,
@@ -103,6 +94,7 @@ class LinearSystem:
         W: Zonotope | ArrayLike | None = None,
         V: Zonotope | ArrayLike | None = None,
         delays: Mapping[int, ArrayLike] | None = None,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
         dt: float | None = None,
         states: Sequence[str] | None = None,
         inputs: Sequence[str] | None = None,
@@ -128,14 +120,14 @@ class LinearSystem:
         Fw = _feedthrough("Fw", Fw, p, None if E is None else E.shape[-1])
         if E is None:
             E = _zeros(n, 0 if Fw is None else Fw.shape[-1])
-        W = _noise_set("W", W, E.shape[-1], noise_size)
+        W = as_noise_set("W", W, E.shape[-1], noise_size)
 
         if F is None:
             F = _zeros(p, 0) if V is None else frozen(np.eye(p))
-            V = _noise_set("V", V, F.shape[-1], "without F it needs one for each output")
+            V = as_noise_set("V", V, F.shape[-1], "without F it needs one for each output")
         else:
             F = _matrix("F", F, p, None)
-            V = _noise_set("V", V, F.shape[-1], "it needs one for each column of F")
+            V = as_noise_set("V", V, F.shape[-1], "it needs one for each column of F")
 
         matrices = {
             "A": A,
@@ -152,16 +144,16 @@ class LinearSystem:
             "W": W,
             "V": V,
             "delays": MappingProxyType(delayed),
+            "limits": as_limits(limits, n),
             "dt": as_period(dt),
-            "states": _names("states", states, n),
-            "inputs": _names("inputs", inputs, m),
-            "outputs": _names("outputs", outputs, p),
+            "states": as_names("states", states, n),
+            "inputs": as_names("inputs", inputs, m),
+            "outputs": as_names("outputs", outputs, p),
             "_sizes": Sizes(n, m, p),
             "_horizon": _horizon(matrices | {f"delays[{h}]": matrix for h, matrix in delayed.items()}),
             "_longest_delay": max(delayed, default=0),
         }
-        for field, value in fields.items():
-            object.__setattr__(self, field, value)
+        self._assign(fields)
 
     @classmethod
     def from_statespace(
@@ -176,6 +168,7 @@ class LinearSystem:
         W: Zonotope | ArrayLike | None = None,
         V: Zonotope | ArrayLike | None = None,
         delays: Mapping[int, ArrayLike] | None = None,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
         states: Sequence[str] | None = None,
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
@@ -194,12 +187,12 @@ class LinearSystem:
             outputs, python-control needs Slycot.
         dt : float, optional
             The sampling period. A continuous model needs it, and a discrete one must agree with it.
-        E, F, Fw, H, W, V, delays, states, inputs, outputs : optional
+        E, F, Fw, H, W, V, delays, limits, states, inputs, outputs : optional
             As for `LinearSystem`. A continuous model can have no delays, and no E or H that varies in time.
         """
         from zonest._models.statespace import from_statespace
 
-        given = {"E": E, "F": F, "Fw": Fw, "H": H, "W": W, "V": V, "delays": delays}
+        given = {"E": E, "F": F, "Fw": Fw, "H": H, "W": W, "V": V, "delays": delays, "limits": limits}
         return from_statespace(model, dt, given | {"states": states, "inputs": inputs, "outputs": outputs})
 
     def _arguments(self) -> dict[str, Any]:
@@ -213,17 +206,8 @@ class LinearSystem:
                 arguments[name] = None
         return LinearSystem(**(arguments | changes))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self._arguments()
-
     def __setstate__(self, arguments: dict[str, Any]) -> None:
         LinearSystem.__init__(self, **arguments)
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"a LinearSystem is immutable; build a new one to change {name}")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"a LinearSystem is immutable; build a new one to change {name}")
 
     def __repr__(self) -> str:
         parts = [counted(size, noun) for size, noun in zip(self._sizes, ("state", "input", "output"), strict=True)]
@@ -240,65 +224,13 @@ class LinearSystem:
         return f"<LinearSystem: {', '.join(parts)}>"
 
 
-def as_system(system: object) -> LinearSystem:
-    """Return `system` if it is a plant, and otherwise say how to make one."""
-    if not isinstance(system, LinearSystem):
-        raise TypeError(
-            f"system must be a LinearSystem, not {type(system).__name__}; "
-            "for a python-control or SciPy model use LinearSystem.from_statespace(model, W=..., V=...)"
+def as_linear(system: object, method: str) -> LinearSystem:
+    """Return `system` if it is a linear plant in discrete time, and otherwise name what serves it."""
+    if not isinstance(plant := as_system(system), LinearSystem):
+        raise DesignError(
+            f"{method} needs a LinearSystem, not a {type(plant).__name__}; use MovingHorizonEstimator or estimate"
         )
-    return system
-
-
-def initial_sets(system: LinearSystem, x0: object) -> list[Zonotope]:
-    """Return the sets of x[0], x[-1], ... back to the longest delay, from one zonotope for all or a list of them."""
-    count = system._longest_delay + 1
-    if isinstance(x0, Zonotope):
-        return [_initial_set("x0", x0, system)] * count
-    if not isinstance(x0, list | tuple) or not any(isinstance(item, Zonotope) for item in x0):
-        raise _not_a_set("x0", x0)
-    if len(x0) != count:
-        wanted = f"{count} sets, for x[0] back to x[{1 - count}]" if count > 1 else "1 set, as there are no delays"
-        raise ValueError(f"a list for x0 must hold {wanted}, not {len(x0)}; one Zonotope alone also serves")
-    return [_initial_set(f"x0[{i}]", item, system) for i, item in enumerate(x0)]
-
-
-def require_matrices(system: LinearSystem, steps: int) -> None:
-    """Refuse a log that runs past the last matrices of a plant that varies in time."""
-    if system._horizon is not None and steps > system._horizon:
-        raise ValueError(f"the plant's matrices vary over {counted(system._horizon, 'step')}, but y needs {steps:,}")
-
-
-def as_period(dt: object) -> float | None:
-    """Return a sampling period, or None where it is not known, which python-control and SciPy write as True."""
-    if dt is None or dt is True:
-        return None
-    period = as_array("dt", dt)
-    if period.ndim or not period > 0:
-        raise ValueError(
-            f"dt must be one positive number, not {reprlib.repr(dt)}; "
-            "LinearSystem.from_statespace(model, dt=period) discretises a continuous model"
-        )
-    return float(period)
-
-
-def _initial_set(name: str, value: object, system: LinearSystem) -> Zonotope:
-    if not isinstance(value, Zonotope):
-        raise _not_a_set(name, value)
-    if value.center.size != system._sizes.states:
-        raise ValueError(
-            f"{name} has {counted(value.center.size, 'dimension')} "
-            f"but the system has {counted(system._sizes.states, 'state')}"
-        )
-    value._bounded(name)
-    return value
-
-
-def _not_a_set(name: str, value: object) -> TypeError:
-    return TypeError(
-        f"{name} must be a Zonotope, not {type(value).__name__}; "
-        "use Zonotope.from_bounds(lower, upper), with equal bounds for a state that is known exactly"
-    )
+    return plant
 
 
 def _zeros(rows: int, columns: int) -> Array:
@@ -343,29 +275,6 @@ def _feedthrough(name: str, value: object, rows: int, columns: int | None) -> Ar
         raise ValueError(f"{error} (it takes its rows from C and its columns from {partner})") from None
 
 
-def _noise_set(name: str, value: object, size: int, rule: str) -> Zonotope:
-    if isinstance(value, Zonotope):
-        if value.center.size != size:
-            raise ValueError(f"{name} has {counted(value.center.size, 'dimension')}, but {rule}, so {size}")
-        value._bounded(name)
-        return value
-    array = as_array(name, 1.0 if value is None else value)
-    if array.ndim > 1 and min(array.shape) > 1:
-        raise ValueError(
-            f"{name} must be half-widths or a Zonotope, but has shape {array.shape}; it is a bound, not a covariance, "
-            "and a matrix of generators goes in Zonotope(center, generators)"
-        )
-    if (array < 0).any():
-        raise ValueError(
-            f"{name} holds half-widths, which cannot be negative, but has {array.min()}; "
-            "for lower and upper bounds use Zonotope.from_bounds(lower, upper)"
-        )
-    half_widths = np.full(size, array) if array.ndim == 0 else as_vector(name, array)
-    if half_widths.size != size:
-        raise ValueError(f"{name} has {counted(half_widths.size, 'half-width')}, but {rule}, so {size}")
-    return Zonotope._trusted(np.zeros(size), np.diag(half_widths))
-
-
 def _delays(delays: object, n: int) -> dict[int, Array]:
     if delays is None:
         return {}
@@ -382,19 +291,3 @@ def _horizon(matrices: Mapping[str, Array]) -> int | None:
         found = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
         raise ValueError(f"matrices that vary in time must have the same number of steps, but {found}")
     return next(iter(lengths.values()), None)
-
-
-def _names(name: str, value: Any, size: int) -> tuple[str, ...] | None:
-    if value is None:
-        return None
-    if isinstance(value, str):
-        value = [value]
-    ordered = isinstance(value, Sequence | Mapping) or getattr(value, "ndim", None) == 1
-    if not ordered or not all(isinstance(item, str) for item in value):
-        raise TypeError(f"{name} must be a list of names, not {reprlib.repr(value)}")
-    names = tuple(str(item) for item in value)
-    if len(names) != size:
-        raise ValueError(f"{name} has {counted(len(names), 'name')} but the system has {counted(size, name[:-1])}")
-    if len({item.strip() for item in names}) < size:
-        raise ValueError(f"{name} must be distinct names, but are {reprlib.repr(list(names))}")
-    return names

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from zonest._base.types import Array
-from zonest._models.linear import LinearSystem, as_period
+from zonest._models.linear import LinearSystem
+from zonest._models.system import as_period
 
 
 def from_statespace(model: Any, dt: object, keywords: dict[str, Any]) -> LinearSystem:

@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use zonest_core::batch::{Batch, Sizes};
+use zonest_core::batch::{Batch, Extras, Sizes};
 use zonest_core::engine::Engine as Core;
 
 use crate::convert::{Matrix, NewMatrix, NewSet, NewVector, new_set};
@@ -67,7 +67,7 @@ impl Engine {
         numbers.resize(sizes.outputs + sizes.inputs + 2 * sizes.states, 0.0);
         let (known, bounds) = numbers.split_at_mut(sizes.outputs + sizes.inputs);
         let ((y, u), (lower, upper)) = (known.split_at(sizes.outputs), bounds.split_at_mut(sizes.states));
-        let mut batch = Batch { sizes, y, u, lower, upper, alarm: &mut [false], sets: None };
+        let mut batch = Batch { sizes, y, u, extras: Extras::default(), lower, upper, alarm: &mut [false], sets: None };
         // Only an engine that is catching up needs more than one piece, and that is long enough to let others run.
         if guarded(|| self.core.advance(&mut batch))? == 0 {
             detached(py, || while self.core.advance(&mut batch) == 0 {})?;
@@ -99,6 +99,7 @@ impl Engine {
             sizes,
             y: y.as_slice()?,
             u: u.as_slice()?,
+            extras: Extras::default(),
             lower: writers.0.as_slice_mut()?,
             upper: writers.1.as_slice_mut()?,
             alarm: writers.2.as_slice_mut()?,

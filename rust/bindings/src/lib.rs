@@ -2,6 +2,7 @@
 
 mod assemble;
 mod convert;
+mod dynamics;
 mod engine;
 mod sets;
 mod simulate;
@@ -11,6 +12,8 @@ mod work;
 mod _core {
     #[pymodule_export]
     use crate::assemble::{Network, fixed_engine, online_engine, paired_engine, windowed_engine};
+    #[pymodule_export]
+    use crate::dynamics::Dynamics;
     #[pymodule_export]
     use crate::engine::{Engine, GapError};
     #[pymodule_export]

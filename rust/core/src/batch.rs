@@ -13,6 +13,17 @@ pub struct Sizes {
     pub outputs: usize,
 }
 
+/// What a log may hold beside `y` and `u`, row-major. Only the horizon engine reads it. A part that is absent is empty.
+#[derive(Clone, Copy, Default)]
+pub struct Extras<'a> {
+    /// The upper sides of the readings, if they are intervals; `y` then holds the lower sides. A NaN in `y` is still a gap.
+    pub y_upper: &'a [f64],
+    /// The same for the inputs.
+    pub u_upper: &'a [f64],
+    /// For a continuous plant, the time since the row before.
+    pub elapsed: &'a [f64],
+}
+
 /// Consecutive samples and their results, all row-major.
 pub struct Batch<'a> {
     /// The widths of the rows.
@@ -21,6 +32,8 @@ pub struct Batch<'a> {
     pub y: &'a [f64],
     /// Known inputs, all finite.
     pub u: &'a [f64],
+    /// Intervals and times, if the log has them.
+    pub extras: Extras<'a>,
     /// Receives the lower bounds.
     pub lower: &'a mut [f64],
     /// Receives the upper bounds.
@@ -31,7 +44,7 @@ pub struct Batch<'a> {
     pub sets: Option<&'a mut Vec<Zonotope>>,
 }
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.alarm.len()
@@ -42,10 +55,13 @@ impl Batch<'_> {
     pub fn part(&mut self, first: usize, count: usize) -> Batch<'_> {
         let Sizes { states, inputs, outputs } = self.sizes;
         let end = self.rows().min(first.saturating_add(count));
+        let cut = |series: &'a [f64], width: usize| series.get(first * width..end * width).unwrap_or_default();
+        let Extras { y_upper, u_upper, elapsed } = self.extras;
         Batch {
             sizes: self.sizes,
             y: &self.y[first * outputs..end * outputs],
             u: &self.u[first * inputs..end * inputs],
+            extras: Extras { y_upper: cut(y_upper, outputs), u_upper: cut(u_upper, inputs), elapsed: cut(elapsed, 1) },
             lower: &mut self.lower[first * states..end * states],
             upper: &mut self.upper[first * states..end * states],
             alarm: &mut self.alarm[first..end],
@@ -78,6 +94,6 @@ impl Spare {
 
     pub fn batch<'a>(&'a mut self, y: &'a [f64], u: &'a [f64]) -> Batch<'a> {
         let Self { sizes, lower, upper, alarm } = self;
-        Batch { sizes: *sizes, y, u, lower, upper, alarm, sets: None }
+        Batch { sizes: *sizes, y, u, extras: Extras::default(), lower, upper, alarm, sets: None }
     }
 }

@@ -51,8 +51,9 @@ fn online(correction: Correction) -> Engine {
 
 fn run(engine: &mut Engine, y: &[f64]) -> (Vec<f64>, Vec<bool>) {
     let (mut lower, mut upper, mut alarm) = (y.to_vec(), y.to_vec(), vec![false; y.len()]);
+    let extras = Default::default();
     let mut batch =
-        Batch { sizes: SIZES, y, u: &[], lower: &mut lower, upper: &mut upper, alarm: &mut alarm, sets: None };
+        Batch { sizes: SIZES, y, u: &[], extras, lower: &mut lower, upper: &mut upper, alarm: &mut alarm, sets: None };
     let mut done = 0;
     while done < y.len() {
         done += engine.advance(&mut batch.part(done, y.len()));

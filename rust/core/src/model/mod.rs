@@ -1,3 +1,4 @@
 //! What gives an engine the equations of a step.
 
+pub mod forms;
 pub mod trajectory;
