@@ -18,6 +18,7 @@ from zonest._many import run_many
 from zonest._models.linear import LinearSystem
 from zonest._reach import reach
 from zonest._results.bounds import Bounds
+from zonest._sets.interval import Interval
 from zonest._sets.zonotope import Zonotope
 from zonest._simulate import simulate
 
@@ -30,6 +31,7 @@ __all__ = [
     "ExactEstimator",
     "FiniteWindowEstimator",
     "GeneralizedUIO",
+    "Interval",
     "IntervalObserver",
     "L1Filter",
     "LinearSystem",

@@ -56,7 +56,7 @@ def estimate(
     array([ 0.4, -0.1,  1. ])
     """
     plant = Plant(system)
-    log = read_log(system, y, u)
+    log = read_log(system, y, u).without_intervals("estimate")
     estimator = _choose(plant, x0, progress)
     with counter(progress, len(log.y), "estimate") as report:
         bounds = estimator._run(log.y, log.u, log.index, report=report)

@@ -93,7 +93,7 @@ def fit_noise_bounds(
     plant = Plant(system)
     plant.require_stackable()
     scale = as_choice("scale", scale, ("W", "V", "both"))
-    log = read_log(system, y, u)
+    log = read_log(system, y, u).without_intervals("fit_noise_bounds")
     names = [name for name in "WV" if scale in (name, "both") and getattr(system, name).generators.any()]
     if not names:
         wanted = "W or V" if scale == "both" else scale

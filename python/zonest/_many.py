@@ -56,7 +56,7 @@ def run_many(
         elif hasattr(executor, "scatter"):
             # Dask would otherwise hash and send the design again with every log.
             shared, options = executor.scatter(shared, hash=False), {"pure": False}
-        futures = [executor.submit(_run, shared, position, *log, **options) for position, log in enumerate(checked)]
+        futures = [executor.submit(_run, shared, position, *log[:3], **options) for position, log in enumerate(checked)]
         for future in futures:
             stack.callback(future.cancel)
         for future in futures:
@@ -72,7 +72,7 @@ def _read(estimator: Estimator, position: int, pair: Any) -> Log:
             f"log {position} must be a pair (y, u), with u None if there is no input, not {type(pair).__name__}"
         )
     try:
-        return read_log(estimator.system, *pair)
+        return read_log(estimator.system, *pair).without_intervals(type(estimator).__name__)
     except (ValueError, TypeError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(f"log {position}: {error}") from None
 

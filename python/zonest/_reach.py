@@ -63,7 +63,7 @@ def reach(
     if system._horizon is not None and steps > system._horizon:
         raise ValueError(f"steps is {steps}, but the plant's matrices vary over {counted(system._horizon, 'step')}")
     # The engines take u[k] along with row k, so the last row gets an input that has no effect.
-    inputs = np.pad(read_inputs(system, u, steps), ((0, 1), (0, 0)))
+    inputs = np.pad(read_inputs(system, u, steps).without_intervals("reach").u, ((0, 1), (0, 0)))
     plant = Plant(system._replace(C=None, D=None, F=None, Fw=None, V=None, outputs=None))
     size, varies = plant.stacked_states, plant.system._horizon is not None
 

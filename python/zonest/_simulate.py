@@ -76,7 +76,7 @@ def simulate(
     if system._horizon is not None and steps > system._horizon:
         raise ValueError(f"steps is {steps:,} but the system's matrices cover {counted(system._horizon, 'step')}")
     history = _history(system, x)
-    inputs = read_inputs(system, u, steps)
+    inputs = read_inputs(system, u, steps).without_intervals("simulate").u
     unknown = Signal("d", "unknown input", system.H.shape[-1])
     disturbance = None if d is None else read_rows(unknown, d, steps, f"steps is {steps:,}")
     extreme = as_choice("noise", noise, ("uniform", "extreme")) == "extreme"

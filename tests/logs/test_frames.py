@@ -29,7 +29,7 @@ def test_columns_are_matched_by_name():
     assert log.y.tolist() == [[1, 3], [2, 4]] and log.u.tolist() == [[5], [6]]
     assert log.y.flags.c_contiguous and log.index.equals(FRAME.index)
     for row in (FRAME.iloc[1], FRAME.iloc[[1]]):
-        assert [vector.tolist() for vector in read_sample(NAMED, row, row)] == [[2, 4], [6]]
+        assert [side[0].tolist() for side in read_sample(NAMED, row, row)[:2]] == [[2, 4], [6]]
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_rows_taken_from_a_frame_are_matched_by_name():
     frame = FRAME.rename(columns=str.strip)
     for rows in (list(frame.itertuples()), [row for _, row in frame.iterrows()]):
         assert read_log(NAMED, rows, rows).y.tolist() == [[1, 3], [2, 4]]
-        assert [vector.tolist() for vector in read_sample(NAMED, rows[1], rows[1])] == [[2, 4], [6]]
+        assert [side[0].tolist() for side in read_sample(NAMED, rows[1], rows[1])[:2]] == [[2, 4], [6]]
 
 
 def test_other_names_are_taken_in_order():

@@ -15,7 +15,7 @@ def test_shapes():
     assert read_log(ONE, [1, 2], np.empty((2, 0))).u.shape == (2, 0)
     assert read_log(TWO, [[1, 2]], [3]).y.shape == (1, 2)
     assert read_log(TWO, [], []).y.shape == (0, 2)
-    assert read_inputs(TWO, [1, 2, 3], 3).shape == (3, 1)
+    assert read_inputs(TWO, [1, 2, 3], 3).u.shape == (3, 1)
 
 
 def test_a_long_log_needs_no_copy_or_large_temporary():
@@ -32,7 +32,7 @@ def test_a_long_log_needs_no_copy_or_large_temporary():
 def test_a_masked_array_has_gaps():
     y = np.ma.array([[1, 2], [3, np.inf]], mask=[[1, 0], [0, 1]])
     np.testing.assert_array_equal(read_log(TWO, y, [0, 0]).y, [[np.nan, 2], [3, np.nan]])
-    np.testing.assert_array_equal(read_sample(TWO, y[1], 0)[0], [3, np.nan])
+    np.testing.assert_array_equal(read_sample(TWO, y[1], 0).y[0], [3, np.nan])
 
 
 @pytest.mark.parametrize(
@@ -55,10 +55,10 @@ def test_log_errors(plant, y, u, message):
 
 def test_samples():
     for y in (3, 3.0, [3], np.float32(3), np.array([[3.0]]), np.array([3.0], ">f8")):
-        vector, nothing = read_sample(ONE, y, None)
+        (vector,), (nothing,) = read_sample(ONE, y, None)[:2]
         assert vector.tolist() == [3] and vector.dtype == np.float64 and nothing.shape == (0,)
     assert read_sample(TWO, np.arange(4.0)[::2], 1.0)[0].flags.c_contiguous
-    assert read_sample(TWO, np.full(2, 1e308), 1.0)[0].tolist() == [1e308, 1e308]
+    assert read_sample(TWO, np.full(2, 1e308), 1.0).y[0].tolist() == [1e308, 1e308]
     assert np.isnan(read_sample(ONE, np.nan, None)[0]).all()
 
 

@@ -154,3 +154,18 @@ def test_an_unbounded_kept_set():
 def test_repr():
     assert repr(HEX) == "<Zonotope: 2 dimensions, 3 generators, within [-2, 2] x [-2, 2]>"
     assert len(repr(Zonotope(np.zeros(200), np.eye(200)))) < 120
+
+
+def test_scaling_rounds_outward():
+    zonotope = Zonotope([0.1, -0.7], [[0.3, 0.1], [0, 0.9]])
+    assert np.array_equal((2 * zonotope).generators, 2 * zonotope.generators)
+    for factor in (0.1, np.float64(-1 / 3), 3, 0):
+        for scaled in (factor * zonotope, zonotope * factor):
+            for i in range(2):
+                center = Fraction(factor) * Fraction(zonotope.center[i])
+                radius = abs(Fraction(factor)) * sum(map(Fraction, zonotope.generators[i]))
+                assert Fraction(scaled.lower[i]) <= center - radius and center + radius <= Fraction(scaled.upper[i])
+                assert scaled.upper[i] - scaled.lower[i] == pytest.approx(float(2 * radius))
+    for other in (np.eye(2), zonotope):
+        with pytest.raises(TypeError, match="M @ zonotope"):
+            other * zonotope

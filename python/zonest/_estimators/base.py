@@ -108,10 +108,10 @@ class Estimator:
                 require_matrices(system, start + 1)
             result = self._engine.step(y, u)
             if result is None:
-                sample = read_sample(system, y, u)
-                result = self._engine.step(*sample)
+                sample = read_sample(system, y, u).without_intervals(type(self).__name__)
+                result = self._engine.step(sample.y[0], sample.u[0])
                 if result is None:
-                    row = self._run(sample[0][None], sample[1][None])
+                    row = self._run(sample.y, sample.u)
                     result = row.lower[0], row.upper[0], bool(row.alarm[0])
         return Bounds(result[0], result[1], result[2], None, system, None, start)
 
@@ -131,7 +131,7 @@ class Estimator:
         progress : bool
             Show a progress bar.
         """
-        log = read_log(self._system, y, u)
+        log = read_log(self._system, y, u).without_intervals(type(self).__name__)
         set_entries = _limits.MATRIX_ENTRIES if as_flag("keep_sets", keep_sets) else None
         with self._lock, counter(progress, len(log.y), type(self).__name__) as report:
             return self._run(log.y, log.u, log.index, set_entries, report)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 import reprlib
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,22 @@ from zonest._base import limits as _limits
 from zonest._base.arrays import as_floats, counted
 from zonest._base.types import Array
 
-if TYPE_CHECKING:
-    from zonest._logs.signals import Signal
-    from zonest._models.linear import LinearSystem
-
-_JITTER = 0.5  # an interval off by this share of a period is nearer to another whole number of samples
-_DRIFT = 0.05  # how far the mean interval may be from dt
-_TIME_NAME = re.compile(r"time|\bsec|^t\b", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
 
 _listing = reprlib.Repr()
 _listing.maxlist, _listing.maxstring = 20, 60
+
+
+class Signal(NamedTuple):
+    """What the plant says about one of its signals."""
+
+    name: str
+    noun: str
+    size: int
+    names: tuple[str, ...] | None = None
+    rivals: tuple[str, ...] | None = None  # the names of the signal that this one could be swapped with
+    has_gaps: bool = False
+    may_be_infinite: bool = False
 
 
 def is_pandas(value: object) -> bool:
@@ -67,90 +72,6 @@ def read_row(signal: Signal, row: Any) -> Array:
     if row.ndim == 2:
         return read_table(signal, row)
     return _numbers(signal.name, row.iloc[_match(signal, list(row.index))])
-
-
-def shared_index(y: Any, u: Any) -> tuple[str, Any]:
-    """Return the index of y or else of u, with the name of its owner. If both have one, they must agree."""
-    if not is_pandas(y):
-        return "u", u.index if is_pandas(u) else None
-    if is_pandas(u) and len(u) == len(y) and not y.index.equals(u.index):
-        for row, (first, second) in enumerate(zip(y.index, u.index, strict=True)):
-            if (first == second) is not True and str(first) != str(second):
-                raise ValueError(
-                    f"y and u must have the same index, but row {row} is {first} in y and {second} in u; "
-                    "align them, or pass u.to_numpy() if the rows already match"
-                )
-    return "y", y.index
-
-
-def check_clock(name: str, index: Any, system: LinearSystem) -> None:
-    """Refuse an index that shows the rows not to be consecutive samples of this plant."""
-    times, is_clock = _times(index)
-    if times is None or len(times) == 0:
-        return
-    ignore = f"pass {name}.to_numpy() if the index is not the sampling time"
-    if (unknown := ~np.isfinite(times)).any():
-        raise ValueError(f"the index of {name} has no time in row {unknown.argmax()}; drop empty rows, or {ignore}")
-    with np.errstate(all="ignore"):
-        intervals = np.diff(times)
-        forward = intervals[intervals > 0]
-        period = float(np.quantile(forward, 0.5, method="lower")) if forward.size else 1.0
-        dt = system.dt if is_clock else None
-        if dt is not None and index.dtype.kind in "iu":  # whole numbers may count milli-, micro- or nanoseconds
-            dt = min((dt * 1000.0**k for k in range(4)), key=lambda scaled: abs(np.log(scaled / period)))
-        if dt is not None and abs(period - dt) < _JITTER * dt:
-            period = dt
-        even = system._horizon is None  # a plant that varies in time may be sampled unevenly
-        bad = ~(np.abs(intervals - period) < _JITTER * period) if even else intervals <= 0
-
-    if bad.any():
-        row = int(bad.argmax()) + 1
-        interval = intervals[row - 1]
-        if interval == 0:
-            fault, way_out = "repeats a sample", "drop the duplicate"
-        elif interval < 0 or (row < len(intervals) and intervals[row] < 0):
-            fault, way_out = "is out of order", "sort the log"
-        elif interval > period:
-            fault, way_out = "skips samples", "put back each missing row, with NaN in y"
-        else:
-            fault, way_out = "has a sample too early", "resample the log"
-        raise ValueError(
-            f"the index of {name} {fault} at row {row}: {index[row]} follows {index[row - 1]}, "
-            f"where the usual interval is {period:g}; {way_out}, or {ignore}"
-        )
-    if even and dt is not None and intervals.size:
-        mean = float(intervals.mean())
-        if abs(mean - dt) > dt * max(_DRIFT, _JITTER / intervals.size):
-            raise ValueError(
-                f"the index of {name} has a sample every {mean:g} but the system has dt={system.dt:g}; "
-                f"build the system for the log's period in seconds, or {ignore}"
-            )
-
-
-def _times(index: Any) -> tuple[Array | None, bool]:
-    """Return an index as numbers (None for mere labels), and whether they tell the time rather than count rows."""
-    pandas = sys.modules["pandas"]
-    if isinstance(index, pandas.MultiIndex) or len(index) == 0:
-        return None, False
-    if isinstance(index, pandas.PeriodIndex):  # months differ in length, so count the periods
-        return np.where(index.isna(), np.nan, index.asi8 - index.asi8[0]), False
-    if index.inferred_type in ("string", "datetime"):  # timestamps that were read without parse_dates
-        try:
-            index = pandas.to_datetime(index, format="ISO8601", utc=True)
-        except (ValueError, TypeError):
-            return None, False
-    kind = index.dtype.kind
-    if kind in "mM":
-        origin = index[int(index.notna().argmax())]
-        if origin is pandas.NaT:
-            return np.full(len(index), np.nan), True
-        return np.asarray((index - origin) / pandas.Timedelta(seconds=1), dtype=np.float64), True
-    if kind not in "fiu":
-        return None, False
-    is_clock = kind == "f" or bool(_TIME_NAME.search(str(index.name)))
-    if isinstance(index, pandas.RangeIndex) and index.step > 0 and not is_clock:
-        return None, False
-    return index.to_numpy(dtype=np.float64, na_value=np.nan), is_clock
 
 
 def _match(signal: Signal, labels: list[Any]) -> list[int] | slice:

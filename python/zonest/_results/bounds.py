@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +11,15 @@ import numpy as np
 from zonest._base.arrays import counted
 from zonest._base.extras import require
 from zonest._base.types import Array
+from zonest._logs.signals import Signal, read_signal
+from zonest._sets.interval import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
     from pandas import DataFrame
 
-    from zonest._models.linear import LinearSystem
+    from zonest._models.system import System
     from zonest._sets.zonotope import Zonotope
 
 
@@ -24,6 +27,7 @@ class Bounds:
     """Guaranteed bounds on the state: ``lower[k] <= x[k] <= upper[k]``.
 
     Estimators and `reach` build these. Arrays have time first; the result of one `step` has no time axis.
+    ``bounds[100:200]`` selects rows by position, as an array does, and keeps their times.
 
     Attributes
     ----------
@@ -33,10 +37,16 @@ class Bounds:
         True proves that the model and its noise bounds cannot explain the data. False proves nothing.
     sets : list of Zonotope, or None
         A set that holds the state at each step, from ``run(..., keep_sets=True)``.
+    method : str or None
+        The name of the estimator class that ran.
+    faulty : ndarray of bool with shape (steps, outputs), or None
+        From ``estimate(..., tolerate=1)``: True once that sensor is the only one that can be to blame.
+    parameters : mapping of str to Interval
+        What the log has proved about each unknown parameter, with time first. It is empty if the plant has none.
     """
 
     __module__ = "zonest"
-    __slots__ = ("_index", "_start", "_system", "alarm", "lower", "sets", "upper")
+    __slots__ = ("_index", "_start", "_system", "alarm", "faulty", "lower", "method", "parameters", "sets", "upper")
 
     def __init__(
         self,
@@ -44,9 +54,12 @@ class Bounds:
         upper: Array,
         alarm: Any,
         sets: list[Zonotope] | None = None,
-        system: LinearSystem | None = None,
+        system: System | None = None,
         index: Any = None,
-        start: int = 0,
+        start: int | NDArray[np.intp] = 0,
+        method: str | None = None,
+        faulty: NDArray[np.bool_] | None = None,
+        parameters: Mapping[str, Interval] | None = None,
     ) -> None:
         # Every `step` comes through here, so nothing is checked or computed.
         self.lower = lower
@@ -55,7 +68,10 @@ class Bounds:
         self.sets = sets
         self._system = system
         self._index = index
-        self._start = start
+        self._start = start  # the first row's step, or each row's where they are not consecutive
+        self.method = method
+        self.faulty = faulty
+        self.parameters: Mapping[str, Interval] = {} if parameters is None else parameters
 
     @property
     def center(self) -> Array:
@@ -74,18 +90,64 @@ class Bounds:
         with np.errstate(all="ignore"):
             return self.upper - self.lower
 
+    def __getitem__(self, rows: Any) -> Bounds:
+        if self.lower.ndim == 1:
+            raise TypeError("the bounds of one step have no rows to select; for one state use lower[i] and upper[i]")
+        if not isinstance(rows, slice):
+            if isinstance(rows, tuple | bool) or np.ndim(rows) > 1 or np.asarray(rows).dtype.kind not in "iub":
+                raise TypeError(
+                    f"bounds are indexed by row number, slice or mask, not by {reprlib.repr(rows)}; "
+                    "for states use lower[:, i] and upper[:, i], and for names or times use to_pandas()"
+                )
+            rows = np.asarray(rows)[()]
+        count = len(self.lower)
+        positions = np.arange(*rows.indices(count)) if isinstance(rows, slice) else np.arange(count)[rows]
+        single, positions = np.ndim(positions) == 0, np.atleast_1d(positions)
+        return Bounds(
+            self.lower[rows],
+            self.upper[rows],
+            bool(self.alarm[rows]) if single else self.alarm[rows],
+            None if self.sets is None else [self.sets[row] for row in positions],
+            self._system,
+            None if self._index is None else self._index[rows if isinstance(rows, slice) else positions],
+            self._start[positions] if isinstance(self._start, np.ndarray) else self._start + positions,
+            self.method,
+            None if self.faulty is None else self.faulty[rows],
+            {name: Interval(known.lower[rows], known.upper[rows]) for name, known in self.parameters.items()},
+        )
+
+    def contains(self, x: ArrayLike) -> Any:
+        """Return whether each row of `x` lies within the bounds, with no tolerance.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame, shape (steps, n) or (n,)
+            States, such as those from a reference sensor. A NaN is skipped, so a row of NaN counts as inside.
+
+        Returns
+        -------
+        ndarray of bool with shape (steps,), or bool for the bounds of one step
+        """
+        states = self._read_states("x", x, list(range(self.lower.shape[-1])))
+        inside = ~((states < self.lower) | (states > self.upper)).any(axis=1)
+        return inside if self.lower.ndim == 2 else bool(inside[0])
+
     def to_pandas(self) -> DataFrame:
         """Return the bounds as a DataFrame with one row for each step.
 
         ``frame["lower"]`` and ``frame["upper"]`` each have one column for each state, under its name, and
         ``frame["alarm"]`` is a Series. The index is that of the log if it had one, or else the time where the plant
-        has a `dt`, or else the step number.
+        has a `dt`, or else the step number. Where they apply, ``frame["parameter_lower"]`` and
+        ``frame["parameter_upper"]`` have a column for each parameter, and ``frame["faulty"]`` one for each sensor.
+        ``frame.attrs["method"]`` is `method`.
         """
         pandas = require("pandas")
         index = self._index
         if index is None:
             label, times = self._times()
             index = pandas.Index(times, name=label)
+        elif isinstance(index, np.ndarray):
+            index = pandas.Index(index, name="time")
         names = self._names()
         columns = pandas.MultiIndex(
             levels=[["lower", "upper"], names],
@@ -93,6 +155,13 @@ class Bounds:
         )
         frame = pandas.DataFrame(np.hstack(np.atleast_2d(self.lower, self.upper)), index, columns, copy=False)
         frame["alarm", ""] = np.atleast_1d(self.alarm)
+        entries = self._parameter_entries()
+        more = {("parameter_lower", name): lower for name, (lower, _) in entries.items()}
+        more |= {("parameter_upper", name): upper for name, (_, upper) in entries.items()}
+        more |= {("faulty", name): flags for name, flags in self._faults().items()}
+        if more:
+            frame = pandas.concat([frame, pandas.DataFrame(more, index)], axis=1)
+        frame.attrs["method"] = self.method
         return frame
 
     def plot(
@@ -135,14 +204,47 @@ class Bounds:
         names = self._system.states if self._system else None
         return list(names) if names else [f"x[{i}]" for i in range(self.lower.shape[-1])]
 
+    def _parameter_entries(self) -> dict[str, tuple[Any, Any]]:
+        """Return the two sides over time of each parameter, or of each entry of one that is an array."""
+        entries = {}
+        for name, known in self.parameters.items():
+            lower, upper = (
+                np.asarray(side)[None] if self.lower.ndim == 1 else side for side in (known.lower, known.upper)
+            )
+            for place in np.ndindex(lower.shape[1:]):
+                entries[f"{name}{list(place) or ''}"] = lower[:, *place], upper[:, *place]
+        return entries
+
+    def _faults(self) -> dict[str, NDArray[np.bool_]]:
+        """Return each sensor's column of `faulty`, under its name."""
+        if self.faulty is None:
+            return {}
+        names = self._system.outputs if self._system else None
+        return {names[i] if names else f"y[{i}]": flags for i, flags in enumerate(np.atleast_2d(self.faulty).T)}
+
+    def _read_states(self, name: str, value: Any, chosen: list[int]) -> Array:
+        """Return one column for each chosen state, from values that have just those or all of them."""
+        names = self._names()
+        if self.lower.ndim == 1 and np.ndim(value) < 2:
+            value = [value]
+        columns = np.shape(value)[1] if np.ndim(value) == 2 else 1
+        given = chosen if columns == len(chosen) != len(names) else list(range(len(names)))
+        array = read_signal(Signal(name, "state", len(given), tuple(names[i] for i in given), has_gaps=True), value)
+        steps = len(np.atleast_2d(self.lower))
+        if len(array) != steps:
+            raise ValueError(f"{name} has {counted(len(array), 'row')} but the bounds have {counted(steps, 'step')}")
+        return array[:, [given.index(state) for state in chosen]]
+
     def _times(self) -> tuple[str, Any]:
         """Return the name and values of the time axis that stands in for an index."""
-        steps = self._start + np.arange(len(np.atleast_2d(self.lower)))
+        start = self._start
+        steps = start if isinstance(start, np.ndarray) else start + np.arange(len(np.atleast_2d(self.lower)))
         dt = self._system.dt if self._system else None
         return ("step", steps) if dt is None else ("time", steps * dt)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bounds, (self.lower, self.upper, self.alarm, self.sets, self._system, self._index, self._start)
+        rows = (self.lower, self.upper, self.alarm, self.sets, self._system, self._index, self._start)
+        return Bounds, (*rows, self.method, self.faulty, dict(self.parameters))
 
     def __repr__(self) -> str:
         lower, upper = np.atleast_2d(self.lower, self.upper)
@@ -153,6 +255,7 @@ class Bounds:
             parts = [counted(len(lower), "step"), counted(lower.shape[1], "state"), counted(alarms, "alarm")]
             if alarms:
                 parts[-1] += f" (first in row {np.argmax(self.alarm)})"
+        parts += [f"{name} faulty" for name, flags in self._faults().items() if flags.any()]
         summary = ", ".join(parts)
         if len(lower):
             shown = zip(self._names()[:3], lower[-1], upper[-1], strict=False)

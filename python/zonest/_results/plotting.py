@@ -1,4 +1,4 @@
-"""Bounds over time and zonotopes, drawn with matplotlib."""
+"""Bounds over time, drawn with matplotlib."""
 
 from __future__ import annotations
 
@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from zonest._base.arrays import as_positions, counted
 from zonest._base.extras import require
 from zonest._base.types import Array
-from zonest._logs import frames
-from zonest._logs.signals import Signal, read_signal
-from zonest._sets import geometry
+from zonest._sets.plotting import literal, next_color
 
 if TYPE_CHECKING:
     from zonest._results.bounds import Bounds
@@ -31,7 +29,7 @@ def plot_bounds(bounds: Bounds, truth: Any, ax: Any, states: Any, label: str | N
         raise ValueError("these bounds have no steps, so there is nothing to plot")
     names = bounds._names()
     chosen = _chosen_states(states, names)
-    true_states = None if truth is None else _read_truth(truth, bounds, chosen)
+    true_states = None if truth is None else bounds._read_states("truth", truth, chosen)
     if ax is None:
         count = len(chosen) if len(chosen) <= _PANELS else 1
         size = (8, max(4, 1 + 1.5 * count))
@@ -58,7 +56,7 @@ def plot_bounds(bounds: Bounds, truth: Any, ax: Any, states: Any, label: str | N
         for i in mine:
             name = names[chosen[i]]
             entry = (label or "bounds") if len(mine) == 1 else (f"{label}: {name}" if label else name)
-            _draw_band(panel, x, lows[i], highs[i], span, color, _literal(entry))
+            _draw_band(panel, x, lows[i], highs[i], span, color, literal(entry))
             if true_states is not None:
                 extremes = [extreme.reduceat(true_states[:, i], starts) for extreme in (np.fmin, np.fmax)]
                 line = np.column_stack(extremes).ravel().clip(-_LARGEST, _LARGEST)
@@ -67,9 +65,9 @@ def plot_bounds(bounds: Bounds, truth: Any, ax: Any, states: Any, label: str | N
         if alarm_x.size:
             _draw_alarms(panel, alarm_x)
         if len(mine) == 1:
-            panel.set_ylabel(_literal(names[chosen[mine[0]]]))
+            panel.set_ylabel(literal(names[chosen[mine[0]]]))
         panel.autoscale_view()
-    panels[-1].set_xlabel(_literal(time_label))
+    panels[-1].set_xlabel(literal(time_label))
     entries = len(panels[0].get_legend_handles_labels()[1])
     if (entries > 1 or label) and entries <= _LEGEND_ENTRIES:
         # Above the plot it hides nothing, and matplotlib need not search the data for a free corner.
@@ -77,58 +75,9 @@ def plot_bounds(bounds: Bounds, truth: Any, ax: Any, states: Any, label: str | N
     return ax
 
 
-def plot_zonotope(center: Array, generators: Array, ax: Any, style: dict[str, Any]) -> Any:
-    """Do the work of `Zonotope.plot`."""
-    pyplot = require("matplotlib.pyplot")
-    if center.size not in (2, 3):
-        way_out = "try .project([0, 1]).plot()" if center.size > 3 else "an interval is its .lower and .upper"
-        raise ValueError(f"plot needs a set in 2 or 3 dimensions, not {center.size}; {way_out}")
-    corners = geometry.vertices(center, generators)
-    projection = "3d" if center.size == 3 else None
-    if ax is None:
-        fits = pyplot.get_fignums() and pyplot.gcf().axes and (pyplot.gca().name == "3d") == bool(projection)
-        ax = pyplot.gca() if fits else pyplot.figure().add_subplot(projection=projection)
-    if not isinstance(ax, pyplot.Axes):
-        raise TypeError(f"ax must be matplotlib axes, not {type(ax).__name__}")
-    if (ax.name == "3d") != bool(projection):
-        raise ValueError(f"a set in {center.size} dimensions needs ax from add_subplot(projection={projection!r})")
-
-    style = require("matplotlib.cbook").normalize_kwargs(style, require("matplotlib.patches").Patch)
-    color = style.pop("color", None)
-    color = _next_color(ax) if color is None else color
-    to_rgba = require("matplotlib.colors").to_rgba
-    fill = to_rgba(style.pop("facecolor", color), style.pop("alpha", 0.15 if projection else 0.3))
-    style = {"facecolor": fill, "edgecolor": color, "linewidth": 1.0} | style
-    if "label" in style:
-        style["label"] = _literal(str(style["label"]))
-    if projection:
-        _draw_in_space(ax, corners, geometry.solid_edges(center, generators), style)
-    else:
-        ax.fill(*corners.T, **style)
-    if len(corners) == 1:
-        ax.plot(*corners.T, "o", color=style["edgecolor"])
-    return ax
-
-
-def _draw_in_space(ax: Any, corners: Array, edges: Array | None, style: dict[str, Any]) -> None:
-    art = require("mpl_toolkits.mplot3d.art3d")
-    had_data = ax.has_data()
-    if edges is None:
-        faces, edges = corners[None], np.stack([corners, np.roll(corners, 1, axis=0)], axis=1)
-    else:
-        from scipy.spatial import ConvexHull
-
-        offsets = corners - corners[0]
-        faces = corners[ConvexHull(offsets / np.abs(offsets).max(axis=0), qhull_options="QJ").simplices]
-    # The faces are triangles, so the true edges are drawn apart from them.
-    ax.add_collection3d(art.Poly3DCollection(faces, **(style | {"linewidth": 0})))
-    ax.add_collection3d(art.Line3DCollection(edges, colors=[style["edgecolor"]], linewidths=style["linewidth"]))
-    ax.auto_scale_xyz(*corners.T, had_data)
-
-
 def _draw_band(ax: Any, x: Array, low: Array, high: Array, span: Array, color: Any, label: str) -> None:
     """Fill between the bounds. An infinite one is drawn far outside `span`, and does not move the axis limits."""
-    color = _next_color(ax) if color is None else color
+    color = next_color(ax) if color is None else color
     beyond = min(1e3 * float(max(span[1] - span[0], 1e-3 * np.abs(span).max())) or 1e3, _LARGEST)
     outline = np.concatenate([low, high[::-1]]).clip(span[0] - beyond, span[1] + beyond)
     band = require("matplotlib.collections").PolyCollection(
@@ -172,24 +121,13 @@ def _chosen_states(states: Any, names: list[str]) -> list[int]:
     return chosen
 
 
-def _read_truth(truth: Any, bounds: Bounds, chosen: list[int]) -> Array:
-    """Return one column for each chosen state, from a truth that has just those or all of them."""
-    names = bounds._names()
-    if bounds.lower.ndim == 1 and np.ndim(truth) < 2:
-        truth = truth.to_frame().T if frames.is_pandas(truth) else [truth]
-    columns = np.shape(truth)[1] if np.ndim(truth) == 2 else 1
-    given = chosen if columns == len(chosen) != len(names) else list(range(len(names)))
-    array = read_signal(Signal("truth", "state", len(given), tuple(names[i] for i in given), has_gaps=True), truth)
-    steps = len(np.atleast_2d(bounds.lower))
-    if len(array) != steps:
-        raise ValueError(f"truth has {counted(len(array), 'row')} but the bounds have {counted(steps, 'step')}")
-    return array[:, [given.index(state) for state in chosen]]
-
-
 def _times(bounds: Bounds, rows: NDArray[np.intp]) -> tuple[str, Any]:
     """Return the label of the time axis and the times of some rows, as numbers or datetimes."""
     index = bounds._index
+    if isinstance(index, np.ndarray) and index.dtype.kind in "fiu":
+        return "time", index[rows]
     if index is not None:
+        index = require("pandas").Index(index)
         label = "time" if index.name is None else str(index.name)
         index = index[rows].to_timestamp() if hasattr(index, "to_timestamp") else index[rows]
         kind = index.dtype.kind
@@ -212,17 +150,5 @@ def _on_axis(ax: Any, times: Any) -> Array:
     return np.asarray(ax.convert_xunits(times), dtype=np.float64)
 
 
-def _next_color(ax: Any) -> Any:
-    """Take the next colour of the axes' own cycle, through a line that is never shown."""
-    (line,) = require("matplotlib.axes").Axes.plot(ax, [], [], scalex=False, scaley=False)
-    line.remove()
-    return line.get_color()
-
-
 def _once(ax: Any, label: str) -> str | None:
     return None if label in ax.get_legend_handles_labels()[1] else label
-
-
-def _literal(text: str) -> str:
-    """Escape a name. Matplotlib reads text between two $ as maths, and a legend skips a label that starts with _."""
-    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")

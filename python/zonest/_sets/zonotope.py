@@ -9,9 +9,20 @@ import numpy as np
 
 from zonest import _core
 from zonest._base import limits as _limits
-from zonest._base.arrays import as_choice, as_count, as_matrix, as_positions, as_rng, as_vector, counted, frozen
+from zonest._base.arrays import (
+    as_array,
+    as_choice,
+    as_count,
+    as_matrix,
+    as_positions,
+    as_rng,
+    as_vector,
+    counted,
+    frozen,
+)
 from zonest._base.types import Array
 from zonest._sets import geometry
+from zonest._sets.plotting import plot_zonotope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +34,9 @@ REDUCTIONS = ("whitened", "box", "girard", "pca")
 class Zonotope:
     """The set of all points ``center + generators @ s`` with every entry of s in [-1, 1].
 
-    A zonotope is immutable. ``a + b`` is the Minkowski sum, ``a + vector`` a translation and ``M @ a`` a linear map.
-    These round outward, as do `from_bounds`, `reduce`, `lower`, `upper` and `support`: the result holds the exact
-    one. That may add one tiny generator for each row that was rounded.
+    A zonotope is immutable. ``a + b`` is the Minkowski sum, ``a + vector`` a translation, ``2 * a`` a scaling about
+    the origin and ``M @ a`` a linear map. These round outward, as do `from_bounds`, `reduce`, `lower`, `upper` and
+    `support`: the result holds the exact one. That may add one tiny generator for each row that was rounded.
 
     Parameters
     ----------
@@ -114,6 +125,14 @@ class Zonotope:
         return _finite("the sum", *_core.minkowski_sum(*self._bounded(), *other._bounded()))
 
     __radd__ = __add__
+
+    def __mul__(self, factor: float) -> Zonotope:
+        number = as_array("the factor on a zonotope", factor) if not isinstance(factor, Zonotope) else None
+        if number is None or number.ndim:
+            raise TypeError("a zonotope can be multiplied only by one number; for a matrix M write M @ zonotope")
+        return _finite("the product", *_core.linear_map(number * np.eye(self._center.size), *self._bounded()))
+
+    __rmul__ = __mul__
 
     def __rmatmul__(self, matrix: ArrayLike) -> Zonotope:
         matrix = as_matrix("M in M @ zonotope", matrix, columns=self._center.size)
@@ -239,8 +258,6 @@ class Zonotope:
         -------
         matplotlib.axes.Axes
         """
-        from zonest._results.plotting import plot_zonotope
-
         return plot_zonotope(*self._bounded(), ax, style)
 
     def _bounded(self, name: str = "this zonotope") -> tuple[Array, Array]:
