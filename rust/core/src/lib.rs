@@ -11,3 +11,4 @@ pub mod model;
 pub mod online;
 pub mod paired;
 pub mod sets;
+pub mod state;
