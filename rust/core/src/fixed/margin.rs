@@ -8,12 +8,17 @@
 //! That convolution is bounded block by block. A block of time has one cap on each magnitude, so a step costs only a
 //! comparison, and a cap is raised by the step that passes it, so no bound depends on later data. Blocks double in
 //! length as the run goes on, which keeps their number bounded and follows both growth and decay.
+//!
+//! The proof needs the calls in order: [`Margin::absorb`] the response at lag `k`, [`Margin::enter`] step `k`, pass its
+//! magnitudes to [`Margin::accepts`] or [`Margin::cover`], and only then read [`Margin::value`]. [`Order`] asserts that.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::network::Network;
+use super::order::Order;
 use super::response::Dropped;
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
 use crate::kernels::add_bound;
@@ -52,7 +57,9 @@ pub struct Margin {
     /// Whether `value` must be computed again before it is used.
     stale: bool,
     /// The margin of each computed channel.
-    pub value: Vec<f64>,
+    value: Vec<f64>,
+    #[serde(skip)]
+    order: Order,
 }
 
 impl Margin {
@@ -60,13 +67,15 @@ impl Margin {
     pub fn new(network: &Network, peaks: Vec<f64>) -> Self {
         let channels = network.computed();
         let (dropped, value) = (Dropped::none(channels), vec![0.0; channels]);
-        Self { length: 1, gains: Vec::new(), blocks: VecDeque::new(), dropped, peaks, stale: true, value }
+        let order = Order::default();
+        Self { length: 1, gains: Vec::new(), blocks: VecDeque::new(), dropped, peaks, stale: true, value, order }
     }
 
-    /// Returns the steps from `step` to the end of its block.
+    /// The margin of each computed channel, at the steps that were last accepted.
     #[inline]
-    pub fn room(&self, step: usize) -> usize {
-        self.length - (step & (self.length - 1))
+    pub fn value(&self) -> &[f64] {
+        self.order.read();
+        &self.value
     }
 
     /// Whether the next step must go through [`Self::cover`].
@@ -77,6 +86,7 @@ impl Margin {
 
     /// Takes in the response at `lag`. Lags come in order, and never behind the data.
     pub fn absorb(&mut self, lag: usize, gain: &Rows, dropped: Option<&Dropped>) {
+        self.order.absorb(lag);
         if lag == self.most_blocks() * self.length {
             self.merge();
         }
@@ -95,12 +105,22 @@ impl Margin {
         }
     }
 
-    /// Opens a new block if `step` starts one.
+    /// Moves on to `step`, with a disturbance at that step alone if there is one. Returns the steps left in its block.
     #[inline]
-    pub fn enter(&mut self, network: &Network, step: usize) {
-        if self.room(step) != self.length {
-            return;
+    pub fn enter(&mut self, network: &Network, step: usize, once: Option<&[f64]>) -> usize {
+        if step & (self.length - 1) == 0 {
+            self.open_block(network, step);
         }
+        if let Some(once) = once {
+            raise(&mut self.dropped.once, once);
+            self.stale = true;
+        }
+        let room = self.length - (step & (self.length - 1));
+        self.order.enter(step..step + room);
+        room
+    }
+
+    fn open_block(&mut self, network: &Network, step: usize) {
         if step == self.most_blocks() * self.length && self.length < SETTLED_LENGTH {
             self.merge();
         }
@@ -111,26 +131,21 @@ impl Margin {
         self.stale = true;
     }
 
-    /// Adds a disturbance at the present step alone.
-    pub fn disturb(&mut self, once: &[f64]) {
-        raise(&mut self.dropped.once, once);
-        self.stale = true;
-    }
-
-    /// Returns whether `value` holds for steps whose centres are at most `centers` in size, and records them if so.
+    /// Returns whether `value` holds for `steps`, whose centres are at most `centers` in size, and records them if so.
     #[inline]
-    pub fn accepts(&mut self, centers: &[f64], radius: &[f64]) -> bool {
+    pub fn accepts(&mut self, steps: Range<usize>, centers: &[f64], radius: &[f64]) -> bool {
         let holds =
             !self.stale && magnitudes(centers, radius, &self.value).zip(&self.blocks[0].caps).all(|(m, cap)| m <= *cap);
         if holds {
             let sizes = magnitudes(centers, radius, &self.value);
             self.peaks.iter_mut().zip(sizes).for_each(|(peak, size)| *peak = peak.max(size));
         }
+        self.order.judge(steps, holds);
         holds
     }
 
     /// Raises the newest block's caps and disturbance until they are consistent with each other and with this step.
-    pub fn cover(&mut self, network: &Network, centers: &[f64], radius: &[f64]) {
+    pub fn cover(&mut self, network: &Network, step: usize, centers: &[f64], radius: &[f64]) {
         for round in 0.. {
             let lift = |bound: &mut f64, needed: f64, factor: f64| {
                 let short = needed > *bound;
@@ -153,7 +168,7 @@ impl Margin {
                 break;
             }
         }
-        let accepted = self.accepts(centers, radius);
+        let accepted = self.accepts(step..step + 1, centers, radius);
         assert!(accepted, "the caps cover the step that they were raised for");
     }
 

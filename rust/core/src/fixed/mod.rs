@@ -5,6 +5,7 @@
 
 mod margin;
 mod network;
+mod order;
 mod response;
 mod tape;
 mod tracer;
@@ -144,15 +145,13 @@ impl Fixed {
             (self.radius, once) = self.planned.pop_front().expect("a step has been planned");
             self.pattern.clear();
         }
-        self.margin.enter(&self.network, self.step);
-        once.inspect(|once| self.margin.disturb(once));
-        let room = self.tape.room(&self.network).min(self.margin.room(self.step));
+        let room = self.margin.enter(&self.network, self.step, once.as_deref()).min(self.tape.room(&self.network));
         let rows = if steady && batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
         let mut part = batch.part(0, rows);
         filter(self, &mut part);
         if let (Some(sets), Some(tracer)) = (&mut part.sets, &self.tracer) {
             let center = self.tape.recent(&self.network, self.network.report, 1, 1).to_vec();
-            let margin = &self.margin.value[self.network.group(self.network.report - FIRST_GROUP)];
+            let margin = &self.margin.value()[self.network.group(self.network.report - FIRST_GROUP)];
             sets.push(Zonotope { center, generators: tracer.generators(margin) });
         }
         self.step += part.rows();
@@ -169,23 +168,23 @@ impl Fixed {
         }
     }
 
-    /// Bounds the rows of `part`, which start `back` steps before the end of the tape, if one margin serves them all.
-    /// A single row always succeeds.
+    /// Bounds the rows of `part`, which start at `step`, `back` steps before the end of the tape, if one margin serves
+    /// them all. A single row always succeeds.
     #[inline(always)]
-    fn bound<S: Simd>(&mut self, simd: S, part: &mut Batch<'_>, back: usize) -> bool {
+    fn bound<S: Simd>(&mut self, simd: S, part: &mut Batch<'_>, step: usize, back: usize) -> bool {
         let (network, rows) = (&*self.network, part.rows());
         self.centers.resize(network.known() + network.computed(), 0.0);
         for (index, series) in network.series.iter().enumerate() {
             peaks(simd, self.tape.recent(network, index, back, rows), &mut self.centers[series.channels.clone()]);
         }
-        if !self.margin.accepts(&self.centers, &self.radius) {
+        if !self.margin.accepts(step..step + rows, &self.centers, &self.radius) {
             if rows > 1 {
                 return false;
             }
-            self.margin.cover(network, &self.centers, &self.radius);
+            self.margin.cover(network, step, &self.centers, &self.radius);
             self.pattern.clear();
         }
-        let half_width = |channel: usize| self.radius[channel] + self.margin.value[channel];
+        let half_width = |channel: usize| self.radius[channel] + self.margin.value()[channel];
         let checks = network.group(network.check - FIRST_GROUP);
         if checks.into_iter().any(|channel| self.centers[network.known() + channel] > half_width(channel)) {
             if rows > 1 {
@@ -212,7 +211,7 @@ fn filter_with<S: Simd>(simd: S, engine: &mut Fixed, batch: &mut Batch<'_>) {
     let (mut done, mut count) = (0, if engine.margin.is_stale() { 1 } else { rows });
     while done < rows {
         count = count.min(rows - done);
-        if engine.bound(simd, &mut batch.part(done, count), rows - done) {
+        if engine.bound(simd, &mut batch.part(done, count), engine.step + done, rows - done) {
             done += count;
             count = if batch.alarm[done - 1] { 1 } else { 32 * count };
         } else {
