@@ -13,6 +13,7 @@ use zonest_core::engine::Engine as Core;
 use zonest_core::fixed::{self, Fixed, Group, Tap};
 use zonest_core::online::{Correction, ErrorModel, Model, Online, Stage};
 use zonest_core::paired::Paired;
+use zonest_core::recovery::Recovering;
 
 use crate::convert::{self, Matrix, Vector, zonotope};
 use crate::engine::Engine;
@@ -123,14 +124,14 @@ pub fn online_engine(parts: OnlineParts<'_>, center: Vector<'_>, generators: Mat
             separate_blocks: parts.separate_blocks,
             takes_gaps: parts.takes_gaps,
         };
-        Engine::from(Core::Online(Box::new(Online::new(Arc::new(model), &initial))))
+        Engine::from(Core::Online(Box::new(Recovering::new(Online::new(Arc::new(model), &initial)))))
     })
 }
 
 #[pyfunction]
 pub fn paired_engine(network: &Network, online: &Engine) -> PyResult<Engine> {
     let Core::Online(online) = online.core() else { return Err(PyValueError::new_err("expected an online engine")) };
-    Ok(Core::Paired(Box::new(Paired::new(network.0.clone(), (**online).clone()))).into())
+    Ok(Core::Paired(Box::new(Recovering::new(Paired::new(network.0.clone(), online.filter.clone())))).into())
 }
 
 #[pyfunction]
@@ -138,5 +139,5 @@ pub fn windowed_engine(opening: &Engine, fixed: &Engine, first_step: usize) -> P
     let (Core::Online(opening), Core::Fixed(fixed)) = (opening.core(), fixed.core()) else {
         return Err(PyValueError::new_err("expected an online engine and a fixed one"));
     };
-    Ok(Core::Windowed { opening: opening.clone(), fixed: fixed.clone(), from: first_step }.into())
+    Ok(Core::Windowed { opening: Box::new(opening.filter.clone()), fixed: fixed.clone(), from: first_step }.into())
 }

@@ -6,16 +6,17 @@ use crate::batch::{Batch, Sizes, Spare};
 use crate::fixed::Fixed;
 use crate::online::Online;
 use crate::paired::Paired;
+use crate::recovery::Recovering;
 
 /// An estimator at its place in time. Its fields, by name, are part of the saved format.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Engine {
     /// The fixed-gain engine alone. It must not be given gaps.
     Fixed(Box<Fixed>),
-    /// The online engine alone.
-    Online(Box<Online>),
+    /// The online engine alone. If it takes no gaps then it cannot leave a reading out, and uses them all.
+    Online(Box<Recovering<Online>>),
     /// Both, intersected while the online one helps.
-    Paired(Box<Paired>),
+    Paired(Box<Recovering<Paired>>),
     /// A fixed-gain engine that is valid only once its window has filled. It must not be given gaps.
     Windowed {
         /// Gives the results until then.
@@ -37,8 +38,8 @@ impl Engine {
     pub fn sizes(&self) -> Sizes {
         match self {
             Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.sizes(),
-            Self::Online(online) => online.sizes(),
-            Self::Paired(paired) => paired.sizes(),
+            Self::Online(online) => online.filter.sizes(),
+            Self::Paired(paired) => paired.filter.sizes(),
         }
     }
 
@@ -46,7 +47,7 @@ impl Engine {
     pub fn takes_gaps(&self) -> bool {
         match self {
             Self::Fixed(_) | Self::Windowed { .. } => false,
-            Self::Online(online) => online.takes_gaps(),
+            Self::Online(online) => online.filter.takes_gaps(),
             Self::Paired(_) => true,
         }
     }
@@ -55,8 +56,8 @@ impl Engine {
     pub fn steps(&self) -> usize {
         match self {
             Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.steps(),
-            Self::Online(online) => online.steps(),
-            Self::Paired(paired) => paired.steps(),
+            Self::Online(online) => online.filter.steps(),
+            Self::Paired(paired) => paired.filter.steps(),
         }
     }
 
@@ -69,7 +70,8 @@ impl Engine {
                 opening.advance(&mut row)
             }
             Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.advance(batch),
-            Self::Online(online) => online.advance(batch),
+            Self::Online(online) if online.filter.takes_gaps() => online.advance(batch),
+            Self::Online(online) => online.filter.advance(batch),
             Self::Paired(paired) => paired.advance(batch),
         }
     }

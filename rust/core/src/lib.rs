@@ -10,5 +10,6 @@ pub mod kernels;
 pub mod model;
 pub mod online;
 pub mod paired;
+pub mod recovery;
 pub mod sets;
 pub mod state;

@@ -8,6 +8,7 @@ use zonest_core::batch::{Batch, Sizes};
 use zonest_core::engine::Engine;
 use zonest_core::fixed::{FIRST_GROUP, Fixed, Group, Network, Tap};
 use zonest_core::online::{Correction, Model, Online, Stage};
+use zonest_core::recovery::Recovering;
 use zonest_core::sets::reduction::Method;
 use zonest_core::sets::zonotope::Zonotope;
 
@@ -46,7 +47,7 @@ fn online(correction: Correction) -> Engine {
         separate_blocks: false,
         takes_gaps: true,
     };
-    Engine::Online(Box::new(Online::new(Arc::new(model), &initial())))
+    Engine::Online(Box::new(Recovering::new(Online::new(Arc::new(model), &initial()))))
 }
 
 fn run(engine: &mut Engine, y: &[f64]) -> (Vec<f64>, Vec<bool>) {

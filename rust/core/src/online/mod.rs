@@ -1,4 +1,6 @@
 //! The online engine: predict, correct and reduce on a generator matrix.
+//!
+//! It uses every reading that it is given, and only reports an alarm. What follows one is in [`crate::recovery`].
 
 mod budget;
 mod direction;
@@ -9,6 +11,7 @@ mod readings;
 mod riccati;
 mod svd;
 mod unbounded;
+mod widening;
 
 use std::sync::Arc;
 
@@ -20,10 +23,8 @@ pub use self::model::{Correction, ErrorModel, Model, Stage};
 use self::riccati::Riccati;
 use crate::batch::{Batch, Sizes};
 use crate::kernels::flush_rows;
+use crate::recovery::Filter;
 use crate::sets::zonotope::Zonotope;
-
-/// A violated check adds two strikes and a satisfied one takes one away. From this count the set itself is doubted.
-const DOUBT: u8 = 4;
 
 /// Steps between two sweeps for entries on their way to becoming subnormal.
 const FLUSH_PERIOD: usize = 16;
@@ -38,10 +39,6 @@ pub struct Online {
     samples: Vec<f64>,
     budget: Budget,
     riccati: Option<Riccati>,
-    /// One count a check.
-    strikes: Vec<u8>,
-    /// What [`Self::predict`] adds to each state's dust.
-    inflation: Vec<f64>,
 }
 
 impl Online {
@@ -56,8 +53,6 @@ impl Online {
             samples: vec![0.0; map.columns() - states - 1],
             budget: Budget::new(&model),
             riccati: guided.then(|| Riccati::new(&initial.generators, model.sizes.states)),
-            strikes: vec![0; checks],
-            inflation: Vec::new(),
             model,
         }
     }
@@ -88,38 +83,26 @@ impl Online {
         self.step
     }
 
-    /// Does a short piece of work, and returns how many rows it finished.
+    /// Does a short piece of work, using even the readings that alarm, and returns how many rows it finished.
     pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
-        let work = (1 + self.joint.center.len()).pow(2) * (1 + self.model.max_generators);
-        let rows = batch.rows().min(1 + (1 << 20) / work).min(64);
-        for row in 0..rows {
-            let mut row = batch.part(row, 1);
-            self.observe(&mut row);
-            self.predict();
-            self.narrow(&mut row);
-        }
+        let rows = batch.rows().min(self.stride());
+        (0..rows).for_each(|row| self.take(&mut batch.part(row, 1)));
         rows
     }
 
     /// Takes in the first row of `batch` and bounds it. [`Self::predict`] must follow.
     pub fn observe(&mut self, batch: &mut Batch<'_>) {
-        let Sizes { states, inputs, outputs } = self.model.sizes;
-        if let Some(older) = self.samples.len().checked_sub(outputs + inputs) {
-            self.samples.copy_within(..older, outputs + inputs);
-            self.samples
-                .iter_mut()
-                .zip(batch.y[..outputs].iter().chain(&batch.u[..inputs]))
-                .for_each(|(to, from)| *to = *from);
-        }
+        let states = self.model.sizes.states;
+        self.record(batch);
         let columns = self.joint.generators.columns();
         batch.alarm[0] |= self.joint.propagate(self.model.stage(self.step), &self.samples);
-        if !self.strikes.is_empty() {
+        if !self.joint.checks.is_empty() {
             batch.alarm[0] |= self.correct(columns);
         }
 
         let first = if self.model.reports_computed { 0 } else { self.joint.state().start };
         let rows = first..first + states;
-        if !self.strikes.is_empty() {
+        if !self.joint.checks.is_empty() {
             self.joint.measure(rows.clone());
         }
         for (i, row) in rows.clone().enumerate() {
@@ -144,12 +127,11 @@ impl Online {
     pub fn predict(&mut self) {
         let (state, joint) = (self.joint.state(), &mut self.joint);
         joint.shift();
-        joint.dust[state.clone()].iter_mut().zip(self.inflation.drain(..)).for_each(|(dust, more)| *dust += more);
         if self.step.is_multiple_of(FLUSH_PERIOD) {
             flush_rows(joint.generators.slice_mut(state.clone()));
         }
         // With no checks, no row has changed since it was measured.
-        if self.strikes.is_empty() {
+        if joint.checks.is_empty() {
             joint.update_sizes(state.clone());
         } else {
             joint.measure(state.clone());
@@ -168,76 +150,69 @@ impl Online {
         }
     }
 
+    /// Makes the first row of `batch` the newest of the samples.
+    #[inline]
+    fn record(&mut self, batch: &Batch<'_>) {
+        let Sizes { inputs, outputs, .. } = self.model.sizes;
+        if let Some(older) = self.samples.len().checked_sub(outputs + inputs) {
+            self.samples.copy_within(..older, outputs + inputs);
+            self.samples
+                .iter_mut()
+                .zip(batch.y[..outputs].iter().chain(&batch.u[..inputs]))
+                .for_each(|(to, from)| *to = *from);
+        }
+    }
+
     /// Uses the checks, whose first `columns` generators are the state's. Returns whether one was violated.
     fn correct(&mut self, columns: usize) -> bool {
-        self.joint.eliminate_unbounded();
-        self.joint.measure(self.joint.checks.clone());
-        let mut violated = false;
-        for check in self.joint.checks.clone() {
-            let passed = self.joint.usable[check] && !self.reject_if_violated(check, &mut violated);
-            let strikes = &mut self.strikes[check - self.joint.checks.start];
-            *strikes = strikes.saturating_sub(u8::from(passed));
-        }
+        let joint = &mut self.joint;
+        joint.eliminate_unbounded();
+        joint.measure(joint.checks.clone());
+        let mut violated = joint.checks.clone().any(|check| joint.usable[check] && joint.is_violated(check));
         match (&self.model.correction, &mut self.riccati) {
             (Correction::Kalman, _) => {
-                for check in self.joint.checks.clone() {
-                    if self.joint.usable[check] {
-                        // The earlier checks have narrowed this one, so it may fail now.
-                        self.joint.measure(check..check + 1);
-                        if !self.reject_if_violated(check, &mut violated) {
-                            self.joint.project_out(check);
-                        }
-                    }
+                while let Some(check) = least_surprising(joint) {
+                    // The earlier checks have narrowed this one, so it may fail now.
+                    joint.measure(check..check + 1);
+                    violated |= joint.is_violated(check);
+                    joint.project_out(check);
+                    joint.usable[check] = false;
                 }
             }
-            (Correction::Svd, _) if !self.joint.intersect(columns) => {
-                violated = true;
-                self.joint.checks.clone().for_each(|check| {
-                    if self.joint.usable[check] {
-                        self.strike(check)
-                    }
-                });
-            }
+            (Correction::Svd, _) => violated |= !joint.intersect(columns),
             (Correction::Riccati { models, start }, Some(riccati)) if self.step >= *start => {
-                riccati.correct(&models[self.step.min(models.len() - 1)], &mut self.joint);
+                riccati.correct(&models[self.step.min(models.len() - 1)], joint);
             }
             _ => {}
         }
         violated
     }
+}
 
-    /// A violated check is left out, so the bounds stay true if only that sample was wrong.
-    fn reject_if_violated(&mut self, check: usize, any: &mut bool) -> bool {
-        let violated = self.joint.is_violated(check);
-        if violated {
-            *any = true;
-            self.strike(check);
-        }
-        violated
+impl Filter for Online {
+    #[inline]
+    fn take(&mut self, row: &mut Batch<'_>) {
+        self.observe(row);
+        self.predict();
+        self.narrow(row);
     }
 
-    /// If a check keeps failing then the set is wrong, not the sensor. It is then widened until it can explain the data.
-    #[cold]
-    fn strike(&mut self, check: usize) {
-        let (state, joint) = (self.joint.state(), &mut self.joint);
-        joint.usable[check] = false;
-        let strikes = &mut self.strikes[check - joint.checks.start];
-        *strikes = (*strikes + 2).min(DOUBT + 1);
-        if *strikes < DOUBT {
-            return;
-        }
-        let weights = &self.model.stage(self.step).error[check][..state.len()];
-        let widths: Vec<f64> = state.clone().map(|row| joint.half_width(row)).collect();
-        let miss = 2.0 * joint.center[check].abs();
-        let factor = (miss / weights.iter().zip(&widths).map(|(a, b)| a * b).sum::<f64>()).min(1e6);
-        let total: f64 = weights.iter().sum();
-        let shift = if total > 0.0 { (miss / total).min(1e200) } else { 0.0 };
-        self.inflation.resize(state.len(), 0.0);
-        for (i, row) in state.enumerate() {
-            // Scaling cannot widen a state that is taken to be known exactly.
-            let needs_shift = weights[i] > 0.0 || widths[i] <= 1e-9 * joint.size[row] + 1e-200;
-            let more = (factor * widths[i]).min(1e200) + if needs_shift { shift } else { 0.0 };
-            self.inflation[i] = self.inflation[i].max(more);
-        }
+    fn widen(&mut self, row: &Batch<'_>, scale: f64) {
+        self.widen_to_explain(row, scale);
     }
+
+    fn stride(&self) -> usize {
+        let work = (1 + self.joint.center.len()).pow(2) * (1 + self.model.max_generators);
+        (1 + (1 << 20) / work).min(64)
+    }
+}
+
+/// Returns the usable check that is nearest to zero for its width.
+///
+/// The corrected set is the same in any order. In this one the most doubtful reading is tested against all the others,
+/// and whether a row alarms does not depend on how the sensors are numbered.
+#[inline]
+fn least_surprising(joint: &Joint) -> Option<usize> {
+    let surprise = |check: usize| joint.center[check].abs() / (joint.radius[check] + joint.dust[check]);
+    joint.checks.clone().filter(|&check| joint.usable[check]).min_by(|&a, &b| surprise(a).total_cmp(&surprise(b)))
 }

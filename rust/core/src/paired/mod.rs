@@ -14,6 +14,7 @@ use self::backlog::Backlog;
 use crate::batch::{Batch, Sizes, Spare};
 use crate::fixed::{Fixed, Network};
 use crate::online::Online;
+use crate::recovery::{Checkpoint, Filter, Progress};
 use crate::sets::reduction::{Method, reduce};
 use crate::sets::zonotope::Zonotope;
 
@@ -25,11 +26,6 @@ const CALM: usize = 8;
 
 /// The fixed engine starts again once the online set has shrunk to this share, since it is slow to forget a vast one.
 const SHRUNK: f64 = 1e-9;
-
-/// Alarms that may restart the fixed engine before it has once settled in peace. More are allowed after
-/// `RETRY_PERIOD` steps and then at doubling intervals, so a log that alarms throughout runs on the fast engine.
-const RETRIES: usize = 16;
-const RETRY_PERIOD: usize = 4096;
 
 /// The two engines, and what lets one take over from the other.
 #[derive(Clone, Serialize, Deserialize)]
@@ -44,14 +40,7 @@ pub struct Paired {
     started: usize,
     first_width: f64,
     calm: usize,
-    /// Whether a row has alarmed since then.
-    alarmed: bool,
-    /// Restarts for alarms since the step `peace`, when `fixed` last settled with no alarm.
-    retries: usize,
-    peace: usize,
     backlog: Backlog,
-    /// Whether the row about to be redone has raised an alarm in the fixed engine.
-    pending_alarm: bool,
 }
 
 impl Paired {
@@ -67,10 +56,6 @@ impl Paired {
             started: 0,
             first_width: 0.0,
             calm: 0,
-            alarmed: false,
-            retries: 0,
-            peace: 0,
-            pending_alarm: false,
         }
     }
 
@@ -84,29 +69,8 @@ impl Paired {
         self.step
     }
 
-    /// Does a short piece of work, and returns how many rows it finished.
-    pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
-        let rows = if !self.awake {
-            self.run_alone(batch)
-        } else if self.backlog.is_empty() {
-            let mut row = batch.part(0, 1);
-            self.run_both(&mut row);
-            self.online.narrow(&mut row);
-            1
-        } else {
-            self.catch_up();
-            0
-        };
-        self.step += rows;
-        rows
-    }
-
-    fn may_retry(&self) -> bool {
-        self.retries < RETRIES + (1 + (self.step - self.peace) / RETRY_PERIOD).ilog2() as usize
-    }
-
     fn run_alone(&mut self, batch: &mut Batch<'_>) -> usize {
-        let (may_retry, states) = (self.may_retry(), batch.sizes.states);
+        let states = batch.sizes.states;
         let fixed = self.fixed.as_mut().expect("the online engine sleeps only while the fixed one runs");
         let mut part = batch.part(0, fixed.stride());
         let clean = part.first_gap().unwrap_or(part.rows());
@@ -117,10 +81,8 @@ impl Paired {
         let mut rows = fixed.advance(&mut part.part(0, clean));
         // A sample so large that the margin overflows raises no alarm here, but the online engine can judge it.
         let overflowed = |row: usize| part.upper[row * states..][..states].contains(&f64::INFINITY);
-        let suspect =
-            may_retry && rows > 0 && (part.alarm[..rows].iter().fold(false, |a, b| a | b) || overflowed(rows - 1));
+        let suspect = rows > 0 && (part.alarm[..rows].iter().fold(false, |a, b| a | b) || overflowed(rows - 1));
         if let Some(first) = (0..rows).take_while(|_| suspect).find(|&row| part.alarm[row] || overflowed(row)) {
-            self.pending_alarm = part.alarm[first];
             part.alarm[first..rows].fill(false);
             if let Some(sets) = &mut part.sets {
                 sets.truncate(sets.len() - (rows - first));
@@ -128,19 +90,17 @@ impl Paired {
             rows = first;
         }
         self.backlog.push(&part.part(0, rows));
+        self.step += rows;
         if suspect {
-            self.retries += 1;
             self.wake();
         }
         rows
     }
 
     fn run_both(&mut self, row: &mut Batch<'_>) {
-        let redone = std::mem::take(&mut self.pending_alarm);
-        row.alarm[0] = redone;
         self.online.observe(row);
         let width: f64 = row.upper.iter().zip(&*row.lower).map(|(upper, lower)| upper - lower).sum();
-        if row.first_gap().is_some() || redone || self.retry(row.alarm[0]) {
+        if row.first_gap().is_some() || row.alarm[0] {
             self.fixed = None;
         } else if self.fixed.is_none() || width < SHRUNK * self.first_width {
             self.fixed = self.online.posterior().map(|Zonotope { center, generators }| {
@@ -148,7 +108,7 @@ impl Paired {
                 let generators = reduce(generators, 4 * center.len() + 8, Method::Whitened);
                 Fixed::new(self.network.clone(), Zonotope { center, generators })
             });
-            (self.started, self.first_width, self.calm, self.alarmed) = (self.step, width, 0, false);
+            (self.started, self.first_width, self.calm) = (self.step, width, 0);
         }
         self.online.predict();
         let Some(fixed) = &mut self.fixed else { return };
@@ -163,13 +123,7 @@ impl Paired {
         let delay_line = self.online.stacked_states() / row.sizes.states;
         let settled = self.calm >= CALM + delay_line || fixed.is_frozen();
 
-        let alarm = disjoint || own.alarm[0];
-        row.alarm[0] |= alarm;
-        self.alarmed |= row.alarm[0];
-        if self.retry(alarm) {
-            self.fixed = None;
-            return;
-        }
+        row.alarm[0] |= disjoint || own.alarm[0];
         if !disjoint {
             states.for_each(|i| {
                 (row.lower[i], row.upper[i]) = (row.lower[i].max(own.lower[i]), row.upper[i].min(own.upper[i]))
@@ -179,16 +133,7 @@ impl Paired {
             // The online engine forgets a start in about the time that the fixed one just took.
             self.backlog = Backlog::new(row.sizes, delay_line + 2 * (self.step - self.started));
             self.awake = false;
-            if !self.alarmed {
-                (self.retries, self.peace) = (0, self.step);
-            }
         }
-    }
-
-    fn retry(&mut self, alarm: bool) -> bool {
-        let retry = alarm && self.may_retry();
-        self.retries += usize::from(retry);
-        retry
     }
 
     /// If the backlog does not reach back to where the online engine stopped, restarts that from the oldest bounds.
@@ -202,5 +147,36 @@ impl Paired {
     fn catch_up(&mut self) {
         let [y, u, ..] = self.backlog.pop();
         self.online.advance(&mut Spare::new(self.sizes()).batch(&y, &u));
+    }
+}
+
+impl Filter for Paired {
+    fn take(&mut self, row: &mut Batch<'_>) {
+        if !self.awake {
+            self.wake();
+        }
+        while !self.backlog.is_empty() {
+            self.catch_up();
+        }
+        self.run_both(row);
+        self.online.narrow(row);
+        self.step += 1;
+    }
+
+    fn widen(&mut self, row: &Batch<'_>, scale: f64) {
+        self.fixed = None;
+        self.online.widen(row, scale);
+    }
+
+    fn advance_to_alarm(&mut self, batch: &mut Batch<'_>, checkpoint: &mut Checkpoint<Self>) -> Progress {
+        if self.awake && self.backlog.is_empty() {
+            return checkpoint.advance(self, batch);
+        }
+        checkpoint.clear();
+        if self.awake {
+            self.catch_up();
+            return Progress::default();
+        }
+        Progress { rows: self.run_alone(batch), blocked: false }
     }
 }
