@@ -49,6 +49,20 @@ def test_discrete_transfer_functions(model):
         convert(model, dt=0.2)
 
 
+def test_nearly_equal_poles_keep_their_coupling():
+    lag = 1.1 * 3
+    A = [[-10, 10, 0], [0, -1 / lag, 1 / lag], [0, 0, -1 / 3.3]]
+    plant = convert(signal.StateSpace(A, np.ones((3, 1)), np.eye(3), np.zeros((3, 1))), dt=1)
+    assert plant.A[1, 2] == pytest.approx(np.exp(-1 / 3.3) / 3.3, rel=1e-14)
+
+
+@pytest.mark.parametrize("parts", [(0.5, 1, 1, 0), (1, [1, -0.5]), ([], [0.5], 1)])
+@pytest.mark.parametrize("own", [None, 0, True])
+def test_a_discrete_scipy_model_is_discrete_whatever_its_dt(parts, own):
+    model = signal.dlti(*parts, dt=own)
+    assert convert(model, dt=1).A.tolist() == [[0.5]] and convert(model).dt is None
+
+
 def test_names_are_kept():
     model = control.ss(*INTEGRATORS, states=["p", "v"], inputs="force", outputs="gps")
     plant = convert(model, dt=1, outputs=["lidar"])

@@ -13,7 +13,9 @@ from zonest._base import limits as _limits
 from zonest._base.arrays import as_array, as_count, counted, describe_shape, frozen, shape_as_matrix
 from zonest._base.errors import DesignError
 from zonest._base.types import Array
+from zonest._models.statespace import realise
 from zonest._models.system import Sizes, System, as_limits, as_names, as_noise_set, as_period, as_system
+from zonest._numerics.exponential import exponential_and_integral
 from zonest._sets.zonotope import Zonotope
 
 if TYPE_CHECKING:
@@ -180,6 +182,13 @@ class LinearSystem(System):
         guarantee covers the discrete plant that results: it leaves out noise that varies within a sample, and the
         rounding of the matrix exponential.
 
+        What it leaves out can be large. Take a cart with a speed sensor (``|v| <= 0.01``) and a force ``|w| <= 1``,
+        read once a second. Pushed for half of each second and braked for the rest, it is at rest at every reading, and
+        after 9 s it has moved 2.25. No force that is constant over each second does that, so the bounds on its
+        position end at 0.1, with no alarm. Use this method where w is slow beside the sampling period, or where W was
+        fitted to the sampled plant, and you want the fastest estimators. Use `ContinuousSystem.from_statespace` where
+        w may change between samples, or the samples are unevenly spaced: its bounds hold for the differential equation.
+
         Parameters
         ----------
         model : control.StateSpace, control.TransferFunction, scipy.signal.lti or scipy.signal.dlti
@@ -190,10 +199,10 @@ class LinearSystem(System):
         E, F, Fw, H, W, V, delays, limits, states, inputs, outputs : optional
             As for `LinearSystem`. A continuous model can have no delays, and no E or H that varies in time.
         """
-        from zonest._models.statespace import from_statespace
-
         given = {"E": E, "F": F, "Fw": Fw, "H": H, "W": W, "V": V, "delays": delays, "limits": limits}
-        return from_statespace(model, dt, given | {"states": states, "inputs": inputs, "outputs": outputs})
+        form = realise(model, dt, {"states": states, "inputs": inputs, "outputs": outputs})
+        system = LinearSystem(form.A, form.B, form.C, form.D, dt=form.dt, **(form.names | given))
+        return _sampled(system) if form.continuous else system
 
     def _arguments(self) -> dict[str, Any]:
         return {field: getattr(self, field) for field in _FIELDS} | {"delays": dict(self.delays)}
@@ -231,6 +240,26 @@ def as_linear(system: object, method: str) -> LinearSystem:
             f"{method} needs a LinearSystem, not a {type(plant).__name__}; use MovingHorizonEstimator or estimate"
         )
     return plant
+
+
+def _sampled(system: LinearSystem) -> LinearSystem:
+    """Read `system` as continuous, and sample it with u, w and d held constant over each period."""
+    if system.dt is None:
+        raise ValueError("the model is continuous, so it needs a sampling period; pass dt=period")
+    if system.delays:
+        raise ValueError(
+            "delays cannot be given with a continuous model, since a delayed state is not constant over a sample; "
+            "pass a discrete model"
+        )
+    for name, matrix in (("E", system.E), ("H", system.H)):
+        if matrix.ndim == 3:
+            raise ValueError(f"{name} of a continuous model cannot vary in time; pass a discrete model")
+    A, integral = exponential_and_integral(system.A, system.dt)
+    with np.errstate(all="ignore"):
+        matrices = {"A": A, "B": integral @ system.B, "E": integral @ system.E, "H": integral @ system.H}
+    if not all(np.isfinite(matrix).all() for matrix in matrices.values()):
+        raise ValueError(f"the model overflows float64 within one period of dt={system.dt}; use a shorter period")
+    return system._replace(**matrices)
 
 
 def _zeros(rows: int, columns: int) -> Array:
