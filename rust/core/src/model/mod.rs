@@ -1,4 +1,5 @@
 //! What gives an engine the equations of a step.
 
 pub mod forms;
+pub mod tape;
 pub mod trajectory;
