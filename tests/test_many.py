@@ -41,6 +41,18 @@ def test_each_log_starts_afresh_and_a_bad_one_is_named(name):
     assert repr(estimator).endswith("at step 50>")
 
 
+def test_a_generator_may_refill_one_array():
+    def logs():
+        y, u = np.empty(3), np.empty(3)
+        for level in range(4):
+            y[:], u[:] = level, level
+            yield y, u
+
+    estimator = zs.ZonotopicKalmanFilter(zs.LinearSystem(0, B=1, C=1, W=1, V=0.1), box(5, 1))
+    for level, bounds in enumerate(zs.run_many(estimator, logs())):
+        assert bounds.center[-1, 0] == pytest.approx(level) and not bounds.alarm.any()
+
+
 def test_bad_arguments():
     estimator = zs.ZonotopicKalmanFilter(double_integrator(), box(5, 2))
     assert zs.run_many(estimator, []) == []

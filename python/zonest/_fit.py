@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonest._base.arrays import as_choice
+from zonest._base.float_mode import in_default_mode
 from zonest._design.plant import Plant
 from zonest._exact.factor import least_factor
 from zonest._logs.signals import read_log
@@ -44,6 +45,7 @@ class NoiseFit:
         return f"<NoiseFit: factor {self.factor:.6g} on {'W and V' if self.scale == 'both' else self.scale}>"
 
 
+@in_default_mode
 def fit_noise_bounds(
     system: LinearSystem,
     x0: Zonotope | Sequence[Zonotope],

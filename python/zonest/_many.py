@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from zonest._base.float_mode import in_default_mode
 from zonest._base.progress import counter
 from zonest._estimators.base import Estimator
 from zonest._logs.signals import Log, read_log
@@ -66,17 +68,20 @@ def run_many(
     return results
 
 
+@in_default_mode
 def _read(estimator: Estimator, position: int, pair: Any) -> Log:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(
             f"log {position} must be a pair (y, u), with u None if there is no input, not {type(pair).__name__}"
         )
     try:
-        return read_log(estimator.system, *pair).without_intervals(type(estimator).__name__)
+        # A generator may refill the same arrays for its next log.
+        return copy.deepcopy(read_log(estimator.system, *pair)).without_intervals(type(estimator).__name__)
     except (ValueError, TypeError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(f"log {position}: {error}") from None
 
 
+@in_default_mode
 def _run(estimator: Estimator, position: int, y: Any, u: Any, index: Any) -> Bounds:
     try:
         # An array that has crossed a socket may sit at any address.

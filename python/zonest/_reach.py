@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_choice, as_count, counted
 from zonest._base.errors import DesignError
+from zonest._base.float_mode import in_default_mode
 from zonest._design.assembly import fixed_engine
 from zonest._design.expression import Expression
 from zonest._design.filtering import budget, filter_engine
@@ -22,6 +23,7 @@ from zonest._sets.zonotope import Zonotope
 _VARYING_WORK = 100_000  # multiplications a step, on the generators that replace the explicit sum when matrices vary
 
 
+@in_default_mode
 def reach(
     system: LinearSystem,
     x0: Zonotope | Sequence[Zonotope],

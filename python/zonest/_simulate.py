@@ -9,6 +9,7 @@ import numpy as np
 from zonest import _core
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_array, as_choice, as_count, as_rng, as_vector, counted, first_not_finite
+from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
 from zonest._logs.signals import Signal, read_inputs, read_rows
 from zonest._models.linear import LinearSystem, as_linear
@@ -29,6 +30,7 @@ class Trajectory(NamedTuple):
         return f"<Trajectory: x of shape {self.x.shape}, y of shape {self.y.shape}>"
 
 
+@in_default_mode
 def simulate(
     system: LinearSystem,
     x: ArrayLike,

@@ -1,5 +1,7 @@
-"""The one exception that zonest adds to Python's own."""
+"""The one exception that zonest adds to Python's own, and its warnings."""
 
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,6 +12,14 @@ class DesignError(ValueError):
     """No such estimator exists for this plant. The message names the condition that fails."""
 
     __module__ = "zonest"
+
+
+def warn(message: str) -> None:
+    """Give a warning that points at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "zonest":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from zonest import _core
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_flag, counted, frozen
+from zonest._base.float_mode import in_default_mode
 from zonest._base.progress import counter
 from zonest._base.types import Array
 from zonest._logs.signals import read_log, read_sample
@@ -74,6 +75,10 @@ class Estimator:
 
     _decode: ClassVar[Callable[[bytes], Engine]] = staticmethod(_core.Engine.decode)
 
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = in_default_mode(cls.__init__)  # type: ignore[method-assign]
+
     def __init__(self, system: LinearSystem, engine: Engine, design: Mapping[str, Any]) -> None:
         self._system = system
         self._design = Design(design)
@@ -106,15 +111,10 @@ class Estimator:
             start = self._engine.steps
             if system._horizon is not None:
                 require_matrices(system, start + 1)
-            result = self._engine.step(y, u)
-            if result is None:
-                sample = read_sample(system, y, u).without_intervals(type(self).__name__)
-                result = self._engine.step(sample.y[0], sample.u[0])
-                if result is None:
-                    row = self._run(sample.y, sample.u)
-                    result = row.lower[0], row.upper[0], bool(row.alarm[0])
+            result = self._engine.step(y, u) or self._checked_step(y, u)
         return Bounds(result[0], result[1], result[2], None, system, None, start)
 
+    @in_default_mode
     def run(
         self, y: ArrayLike, u: ArrayLike | None = None, *, keep_sets: bool = False, progress: bool = False
     ) -> Bounds:
@@ -145,6 +145,15 @@ class Estimator:
         """Write the design and the place in time to a file that `load` reads. The write is atomic."""
         _storage.write(path, self._saved())
 
+    @in_default_mode
+    def _checked_step(self, y: ArrayLike, u: ArrayLike | None) -> tuple[Array, Array, bool]:
+        """Take a sample that the engine could not take as it came."""
+        sample = read_sample(self._system, y, u).without_intervals(type(self).__name__)
+        if result := self._engine.step(sample.y[0], sample.u[0]):
+            return result
+        row = self._run(sample.y, sample.u)
+        return row.lower[0], row.upper[0], bool(row.alarm[0])
+
     def _run(
         self,
         y: Array,
@@ -174,11 +183,13 @@ class Estimator:
             Estimator.__init__(twin, self._system, self._start, vars(self._design))
         return twin
 
+    @in_default_mode
     def _saved(self) -> Saved:
         kind = next(cls.__name__ for cls in type(self).__mro__ if cls.__module__ == "zonest")
         with self._lock:
             return _storage.Saved(kind, self._system, vars(self._design), self._start.encode(), self._engine.encode())
 
+    @in_default_mode
     def _restore(self, saved: Saved) -> None:
         Estimator.__init__(self, saved.system, type(self)._decode(saved.start), saved.design)
         self._engine = type(self)._decode(saved.current)
@@ -196,6 +207,7 @@ class Estimator:
             return f"<{type(self).__name__}: {', '.join([*sizes, *options])}, at step {self._engine.steps}>"
 
 
+@in_default_mode
 def load(path: str | os.PathLike[str]) -> Estimator:
     """Read an estimator that `save` wrote. It goes on from the same step, bit for bit, with no redesign.
 

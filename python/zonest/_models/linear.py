@@ -12,6 +12,7 @@ import numpy as np
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_array, as_count, counted, describe_shape, frozen, shape_as_matrix
 from zonest._base.errors import DesignError
+from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
 from zonest._models.statespace import realise
 from zonest._models.system import Sizes, System, as_limits, as_names, as_noise_set, as_period, as_system
@@ -82,6 +83,7 @@ class LinearSystem(System):
     H: Array
     delays: Mapping[int, Array]
 
+    @in_default_mode
     def __init__(
         self,
         A: ArrayLike,
@@ -158,6 +160,7 @@ class LinearSystem(System):
         self._assign(fields)
 
     @classmethod
+    @in_default_mode
     def from_statespace(
         cls,
         model: object,

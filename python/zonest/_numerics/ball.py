@@ -9,8 +9,9 @@ import numpy as np
 
 from zonest._base.types import Array
 
-_EPSILON = 2.0**-52  # twice the unit roundoff, which leaves room for the rounding of the bounds themselves
+_EPSILON = 2.0**-52  # twice the unit roundoff, which bounds a rounding error in any direction
 _UNDERFLOW = 2.0**-1000
+_LEAST_NORMAL = 2.0**-1022
 
 
 class Ball:
@@ -18,6 +19,9 @@ class Ball:
 
     Arithmetic encloses the exact result, and an entry that is zero by structure stays exactly zero. A leading axis
     (time) broadcasts as in NumPy. Overflow leaves an entry that is not finite, which the engines refuse.
+
+    The calling thread must be in the default floating-point mode. The threads of BLAS keep the mode in which they
+    were started, so a product allows for any rounding direction, and for subnormal numbers that are read as zero.
     """
 
     __slots__ = ("mid", "rad")
@@ -80,9 +84,11 @@ class Ball:
         if not isinstance(other, Ball | np.ndarray):
             return NotImplemented
         other = Ball.of(other)
-        left, right = np.abs(self.mid), np.abs(other.mid)
-        terms = 0 if _selects(right) else _terms(left, right)
-        rad = terms * (_EPSILON * (left @ right) + _UNDERFLOW)
+        left, right = _normal(np.abs(self.mid)), _normal(np.abs(other.mid))
+        if _selects(right):
+            rad = _UNDERFLOW * ((left > np.abs(self.mid)) @ right)
+        else:
+            rad = _terms(left, right) * (_EPSILON * (1 + 2.0**-20) * (left @ right) + _UNDERFLOW)
         if self.rad.any():
             rad = _sum_up(rad, _product_up(self.rad, other.magnitude()))
         if other.rad.any():
@@ -125,6 +131,11 @@ def _reciprocal_scale(matrix: Array, axis: int) -> Array:
     return 1 / np.where(largest > _UNDERFLOW, largest, 1.0)
 
 
+def _normal(sizes: Array) -> Array:
+    """Raise each subnormal size so far that a rounding error's share of it pays for losing the whole entry."""
+    return np.where((sizes < _LEAST_NORMAL) & (sizes > 0), _LEAST_NORMAL / _EPSILON, sizes)
+
+
 def _selects(sizes: Array) -> bool:
     """Whether each column has at most one entry, of size one, so that a product with it only copies numbers."""
     return sizes.ndim > 1 and bool(((sizes == 0) | (sizes == 1)).all() and (sizes.sum(axis=-2) <= 1).all())
@@ -144,4 +155,4 @@ def _sum_up(a: Array, b: Array) -> Array:
 def _product_up(left: Array, right: Array) -> Array:
     """Bound a product of non-negative matrices from above, whatever order the sums are taken in."""
     terms = _terms(left, right)
-    return (left @ right) * (1 + (terms + 2) * _EPSILON) + terms * _UNDERFLOW
+    return (_normal(left) @ _normal(right)) * (1 + (terms + 2) * _EPSILON) + terms * _UNDERFLOW

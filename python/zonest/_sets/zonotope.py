@@ -20,6 +20,7 @@ from zonest._base.arrays import (
     counted,
     frozen,
 )
+from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
 from zonest._sets import geometry
 from zonest._sets.plotting import plot_zonotope
@@ -58,6 +59,7 @@ class Zonotope:
     _center: Array
     _generators: Array
 
+    @in_default_mode
     def __init__(self, center: ArrayLike, generators: ArrayLike) -> None:
         center = as_vector("center", center)
         _limits.require_within("the length of center", center.size, _limits.STATES)
@@ -67,6 +69,7 @@ class Zonotope:
         self._generators = frozen(generators)
 
     @classmethod
+    @in_default_mode
     def from_bounds(cls, lower: ArrayLike, upper: ArrayLike) -> Zonotope:
         """Return the box of all points between `lower` and `upper`.
 
@@ -115,6 +118,7 @@ class Zonotope:
         """The upper corner of the smallest box that holds the set, rounded up."""
         return _core.hull(self._center, self._generators)[1]
 
+    @in_default_mode
     def __add__(self, other: Zonotope | ArrayLike) -> Zonotope:
         size = self._center.size
         if not isinstance(other, Zonotope):
@@ -126,6 +130,7 @@ class Zonotope:
 
     __radd__ = __add__
 
+    @in_default_mode
     def __mul__(self, factor: float) -> Zonotope:
         number = as_array("the factor on a zonotope", factor) if not isinstance(factor, Zonotope) else None
         if number is None or number.ndim:
@@ -134,12 +139,14 @@ class Zonotope:
 
     __rmul__ = __mul__
 
+    @in_default_mode
     def __rmatmul__(self, matrix: ArrayLike) -> Zonotope:
         matrix = as_matrix("M in M @ zonotope", matrix, columns=self._center.size)
         _limits.require_within("the number of rows of M in M @ zonotope", len(matrix), _limits.STATES)
         _require_room(len(matrix), self._generators.shape[1])
         return _finite("M @ zonotope", *_core.linear_map(matrix, *self._bounded()))
 
+    @in_default_mode
     def support(self, direction: ArrayLike) -> float:
         """Return the largest value of ``direction @ x`` over the set, rounded up.
 
@@ -151,6 +158,7 @@ class Zonotope:
         row = as_vector("direction", direction, self._center.size)[None, :]
         return float(_finite("the support", *_core.linear_map(row, *self._bounded())).upper[0])
 
+    @in_default_mode
     def contains(self, point: ArrayLike) -> bool:
         """Return whether `point` lies in the set.
 
@@ -164,6 +172,7 @@ class Zonotope:
         """
         return geometry.contains(*self._bounded(), as_vector("point", point, self._center.size))
 
+    @in_default_mode
     def reduce(self, max_generators: int, method: str = "whitened") -> Zonotope:
         """Return a zonotope with at most `max_generators` generators that holds this one.
 
@@ -203,10 +212,12 @@ class Zonotope:
         generators = self._generators[rows]
         return Zonotope._trusted(self._center[rows], np.ascontiguousarray(generators))
 
+    @in_default_mode
     def f_radius(self) -> float:
         """Return the Frobenius norm of the generators. It belongs to this matrix, not to the set that it spans."""
         return geometry.frobenius_norm(self._bounded()[1])
 
+    @in_default_mode
     def volume(self) -> float:
         """Return the volume in n dimensions, which is 0 for a flat set.
 
@@ -219,6 +230,7 @@ class Zonotope:
         """
         return geometry.volume(self._bounded()[1])
 
+    @in_default_mode
     def vertices(self) -> Array:
         """Return the vertices as rows, for a set in 1 to 3 dimensions.
 
@@ -227,6 +239,7 @@ class Zonotope:
         """
         return geometry.vertices(*self._bounded())
 
+    @in_default_mode
     def sample(self, count: int, rng: np.random.Generator | int | None = None) -> Array:
         """Return `count` random points of the set, as rows.
 

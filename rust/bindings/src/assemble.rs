@@ -131,7 +131,7 @@ pub fn online_engine(parts: OnlineParts<'_>, center: Vector<'_>, generators: Mat
 #[pyfunction]
 pub fn paired_engine(network: &Network, online: &Engine) -> PyResult<Engine> {
     let Core::Online(online) = online.core() else { return Err(PyValueError::new_err("expected an online engine")) };
-    Ok(Core::Paired(Box::new(Recovering::new(Paired::new(network.0.clone(), online.filter.clone())))).into())
+    guarded(|| Core::Paired(Box::new(Recovering::new(Paired::new(network.0.clone(), online.filter.clone())))).into())
 }
 
 #[pyfunction]

@@ -4,6 +4,7 @@ mod assemble;
 mod convert;
 mod dynamics;
 mod engine;
+mod float_mode;
 mod sets;
 mod simulate;
 mod work;
@@ -16,6 +17,8 @@ mod _core {
     use crate::dynamics::Dynamics;
     #[pymodule_export]
     use crate::engine::{Engine, GapError};
+    #[pymodule_export]
+    use crate::float_mode::{reset_float_mode, restore_float_mode};
     #[pymodule_export]
     use crate::sets::{from_bounds, hull, linear_map, minkowski_sum, reduce};
     #[pymodule_export]

@@ -6,12 +6,16 @@ use std::time::{Duration, Instant};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::float_mode::in_default_mode;
+
 /// How long the GIL stays released before signals are looked at.
 const SLICE: Duration = Duration::from_millis(50);
 
-/// Runs `work`, turning a panic into a `ValueError`. The core panics only on parts whose shapes disagree.
+/// Runs `work` in the default floating-point mode, turning a panic into a `ValueError`.
+///
+/// Every call into the core that computes goes through here. The core panics only on parts whose shapes disagree.
 pub fn guarded<T>(work: impl FnOnce() -> T) -> PyResult<T> {
-    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+    catch_unwind(AssertUnwindSafe(|| in_default_mode(work))).map_err(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         PyValueError::new_err(format!("zonest's core was given inconsistent data: {}", text.unwrap_or("no details")))
     })

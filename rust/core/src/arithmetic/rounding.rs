@@ -1,6 +1,6 @@
 //! The constants and directed operations from which every outward bound is built.
 //!
-//! The processor stays in round-to-nearest. A sum of `k` products, in any order and fused or not, is then within
+//! The bindings hold the processor at round-to-nearest. A sum of `k` products, in any order and fused or not, is then within
 //! `k * EPSILON / 2` of exact, relative to the sum of their magnitudes and to first order. Bounds use
 //! `k * EPSILON`, and the spare factor of two pays for the higher orders.
 
