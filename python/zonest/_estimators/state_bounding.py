@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonest._base.arrays import as_array, as_vector
+from zonest._base.errors import warn
+from zonest._base.types import Array
 from zonest._design.expression import Expression
 from zonest._design.filtering import budget, filter_engine
 from zonest._design.plant import Plant
 from zonest._estimators.base import Estimator
 from zonest._models.linear import LinearSystem
+from zonest._models.system import initial_sets
 from zonest._sets.zonotope import Zonotope
 
 
@@ -34,6 +37,7 @@ class StateBoundingObserver(Estimator):
         The paper's is "box", which diverges on the paper's own example without `state_bounds`.
     state_bounds : array_like or float, optional
         Physical limits ``|x| <= state_bounds``, used as artificial measurements. They must hold at every step.
+        These are half-widths, one for each state: a range goes in the system's `limits`.
 
     Raises
     ------
@@ -58,12 +62,29 @@ class StateBoundingObserver(Estimator):
         limit = budget(plant.stacked_states, max_generators, reduction)
         checks, design = plant.residual(plant.state), limit._asdict()
         if state_bounds is not None:
-            given = as_array("state_bounds", state_bounds)
-            half_widths = as_vector("state_bounds", given if given.ndim else np.full(plant.states, given), plant.states)
-            if (half_widths < 0).any():
-                raise ValueError(
-                    f"state_bounds holds half-widths, which cannot be negative, but has {half_widths.min()}"
-                )
+            half_widths = _half_widths(state_bounds, initial_sets(system, x0)[0])
             slack = np.diag(half_widths) @ Expression.signal("noise of the limits", plant.states)
             checks, design["L"] = Expression.stack([checks, slack - plant.state]), np.diag(half_widths)
         super().__init__(system, filter_engine(plant, x0, limit, checks, correction="svd"), design)
+
+
+def _half_widths(state_bounds: ArrayLike, x0: Zonotope) -> Array:
+    """Return one half-width for each state, and point to `limits` if a range seems to be meant."""
+    given, states = as_array("state_bounds", state_bounds), len(x0.center)
+    way_out = "for a range, give the system limits=(lower, upper)"
+    try:
+        half_widths = as_vector("state_bounds", given if given.ndim else np.full(states, given), states)
+    except ValueError as error:
+        raise ValueError(f"{error}; it holds one half-width for each state, and {way_out}") from None
+    if (half_widths < 0).any():
+        raise ValueError(
+            f"state_bounds holds half-widths, which cannot be negative, but has {half_widths.min()}; {way_out}"
+        )
+    if states == 2 and half_widths[0] < half_widths[1]:
+        pinned = half_widths[0] == 0 and x0.generators[0].any()
+        if pinned or abs(x0.center[0]) > half_widths[0]:
+            warn(
+                f"state_bounds holds half-widths, so it says |x[0]| <= {half_widths[0]:g} and |x[1]| <= "
+                f"{half_widths[1]:g}, which leaves out most of x0; {way_out}"
+            )
+    return half_widths

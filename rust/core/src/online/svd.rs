@@ -8,6 +8,9 @@ use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
 /// Singular values below this share of the largest count as zero.
 const RANK: f64 = 1e-12;
 
+/// Jacobi's method converges quadratically, and takes well under this many passes over the pairs.
+const SWEEPS: usize = 30;
+
 impl Joint {
     /// Corrects by the usable checks, and returns false if the two hulls of equation (36) do not meet.
     ///
@@ -75,12 +78,49 @@ fn projection(seen: &DMatrix<f64>, noise: &DMatrix<f64>, slack: &DVector<f64>) -
     if !whitened.iter().all(|entry| entry.is_finite()) || whitened.amax() < FLOOR {
         return None;
     }
-    let svd = whitened.try_svd(true, false, f64::EPSILON, 100 * slack.len())?;
-    let rank = svd.singular_values.iter().filter(|value| **value > RANK * svd.singular_values[0]).count();
-    let range = svd.u?.columns(0, rank).into_owned();
+    let (range, singular_values) = left_singular_vectors(&whitened);
+    let rank = singular_values.len();
     let along = range.tr_mul(&whitening);
     let rest = whitening - range * &along;
-    let entry = |i: usize, j| if i < rank { along[(i, j)] / svd.singular_values[i] } else { rest[(i - rank, j)] };
+    let entry = |i: usize, j| if i < rank { along[(i, j)] / singular_values[i] } else { rest[(i - rank, j)] };
     let rows = if rank < slack.len() { rank + slack.len() } else { rank };
     Some((DMatrix::from_fn(rows, slack.len(), entry), rank))
+}
+
+/// Returns the columns of `U` and the singular values that count, largest first, by one-sided Jacobi rotations.
+///
+/// nalgebra's decomposition can be far off for a matrix of deficient rank, which is what redundant sensors give.
+fn left_singular_vectors(matrix: &DMatrix<f64>) -> (DMatrix<f64>, Vec<f64>) {
+    let (count, largest) = (matrix.nrows(), matrix.amax());
+    let triangle = (matrix.transpose() / largest).qr().unpack_r();
+    // The rotations make the triangle's columns orthogonal, and the identity below it records them.
+    let top = triangle.nrows();
+    let mut both = triangle.resize_vertically(top + count, 0.0);
+    both.rows_mut(top, count).fill_diagonal(1.0);
+    for _ in 0..SWEEPS {
+        let mut settled = true;
+        for (i, j) in (0..count).flat_map(|j| (0..j).map(move |i| (i, j))) {
+            let (mut first, mut second) = both.columns_range_pair_mut(i, j);
+            let (a, b) = (first.rows(0, top), second.rows(0, top));
+            let (aa, bb, ab) = (a.norm_squared(), b.norm_squared(), a.dot(&b));
+            if ab.abs() <= 4.0 * EPSILON * (aa * bb).sqrt() || aa.min(bb) <= EPSILON * EPSILON {
+                continue;
+            }
+            settled = false;
+            let cotangent = (bb - aa) / (2.0 * ab);
+            let tangent = cotangent.signum() / (cotangent.abs() + (1.0 + cotangent * cotangent).sqrt());
+            let cosine = 1.0 / (1.0 + tangent * tangent).sqrt();
+            for (a, b) in first.iter_mut().zip(second.iter_mut()) {
+                (*a, *b) = (cosine * (*a - tangent * *b), cosine * (*b + tangent * *a));
+            }
+        }
+        if settled {
+            break;
+        }
+    }
+    let sizes: Vec<f64> = both.rows(0, top).column_iter().map(|column| column.norm()).collect();
+    let least = RANK * sizes.iter().copied().fold(0.0, f64::max);
+    let mut order: Vec<usize> = (0..count).filter(|&i| sizes[i] > least).collect();
+    order.sort_by(|&i, &j| sizes[j].total_cmp(&sizes[i]));
+    (both.rows(top, count).select_columns(&order), order.iter().map(|&i| sizes[i] * largest).collect())
 }
