@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
 from zonest._base.arrays import counted
-from zonest._base.errors import DesignError, or_else
+from zonest._base.errors import DesignError, or_else, warn
+from zonest._base.float_mode import in_default_mode
 from zonest._base.progress import counter
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.gains.decoupling import decoupling
@@ -23,6 +23,7 @@ from zonest._results.bounds import Bounds
 from zonest._sets.zonotope import Zonotope
 
 
+@in_default_mode
 def estimate(
     system: LinearSystem,
     x0: Zonotope | Sequence[Zonotope],
@@ -62,10 +63,9 @@ def estimate(
         bounds = estimator._run(log.y, log.u, log.index, report=report)
     if bounds.alarm.any():
         count, first = counted(int(bounds.alarm.sum()), "step"), bounds.alarm.argmax()
-        warnings.warn(
+        warn(
             f"the model and its noise bounds cannot explain the data: an alarm at {count}, first in row {first}. "
-            "The bounds are not guaranteed; see fit_noise_bounds",
-            stacklevel=2,
+            "The bounds are not guaranteed; see fit_noise_bounds"
         )
     return bounds
 
@@ -86,6 +86,6 @@ def _warn_if_unbounded(plant: Plant) -> None:
         cancelling = decoupling(plant.system.C, plant.system.H)
         with or_else("add a sensor"):
             model, _ = predictor_model(plant, cancelling)
-            require_detectable(model.A, model.C)
+            require_detectable(model.A, model.C, model.E, plant.names)
     except DesignError as error:
-        warnings.warn(f"the bounds on some states may grow or be infinite, because {error}", stacklevel=4)
+        warn(f"the bounds on some states may grow or be infinite, because {error}")

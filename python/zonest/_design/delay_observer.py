@@ -9,6 +9,7 @@ from zonest._base.arrays import as_array, as_matrix, counted
 from zonest._base.errors import DesignError, or_else
 from zonest._base.types import Array
 from zonest._design.expression import Expression
+from zonest._design.gains.modes import require_detectable
 from zonest._design.gains.stability import is_stable
 from zonest._design.observer import gain_choice
 from zonest._design.plant import Plant
@@ -26,6 +27,8 @@ def choose_gains(
             raise DesignError('the gain leaves the error unstable; choose another, or gain="hinf", or use L1Filter')
     else:
         with or_else(way_out):
+            if not plant.system.delays:
+                require_detectable(plant.system.A, plant.system.C, plant.noise_matrices()[0], plant.names)
             gains, design["gamma"] = solve()
     return gains, design | {f"L{index}": L for index, L in enumerate(gains)}
 

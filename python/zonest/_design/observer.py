@@ -50,11 +50,11 @@ def gain_choice(gain: object, poles: object, choices: Sequence[str]) -> str:
     return gain
 
 
-def constant_gain(model: ErrorModel, choice: str, gain: object, poles: ArrayLike | None) -> Array:
+def constant_gain(model: ErrorModel, choice: str, gain: object, poles: ArrayLike | None, names: Sequence[str]) -> Array:
     """Return the gain for a `gain_choice` of "given", "poles" or "steady". It makes the error decay."""
     if choice != "given":
         with or_else(WAY_OUT):
-            return steady_gain(model) if poles is None else place(model.A, model.C, poles)
+            return steady_gain(model, names) if poles is None else place(model.A, model.C, poles, model.E, names)
     L = as_matrix("gain", gain, *model.C.T.shape)
     with np.errstate(all="ignore"):
         radius = spectral_radius(model.A - L @ model.C)

@@ -30,6 +30,7 @@ class Plant:
     def __init__(self, system: LinearSystem) -> None:
         self.system = system = as_linear(system, "this estimator")
         self.states, self.inputs, self.outputs = system._sizes
+        self.names = system.states or tuple(f"x[{i}]" for i in range(self.states))
         self.stacked_states = self.states * (system._longest_delay + 1)
         shapes = [noise.generators[:, noise.generators.any(axis=0)] for noise in (system.W, system.V)]
         self.noises = sum(shape.shape[1] for shape in shapes)

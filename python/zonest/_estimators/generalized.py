@@ -58,7 +58,7 @@ class GeneralizedUIO(Estimator):
             if choice == "given" and (given := as_array("gain", gain)).ndim == 3:
                 gain = np.hstack(list(given))
             model = error_model(prediction, residuals)
-            L = constant_gain(model, choice, gain, None)
+            L = constant_gain(model, choice, gain, None, plant.names)
             engine = constant_observer(plant, x0, prediction + L @ residuals, as_published)
             (H, K1), N = np.hsplit(L, 2), model.A - L @ model.C
             design |= {"H": H, "K1": K1, "K2": N @ H, "K": K1 + N @ H, "N": N, "T": system.B - H @ system.C @ system.B}

@@ -71,7 +71,7 @@ class L1Filter(Estimator):
         K, rest = cancelling = decoupling(system.C, system.H)
         with or_else("use ZonotopicKalmanFilter", "with the unknown input cancelled, " if system.H.any() else ""):
             model, feedthrough = predictor_model(plant, cancelling)
-            gain = steady_gain(model)
+            gain = steady_gain(model, plant.names)
             report, delay = np.eye(n, plant.stacked_states), system._longest_delay
             weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
             weights, L = pruned(weights) if delay else weights, gain @ rest

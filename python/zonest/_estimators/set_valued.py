@@ -58,7 +58,7 @@ class SetValuedObserver(Estimator):
                 with or_else(WAY_OUT):
                     (L,), design["gamma"] = hinf_gains(system.A, {}, system.C, system.E, system.F, system.Fw)
             else:
-                L = constant_gain(model, choice, gain, poles)
+                L = constant_gain(model, choice, gain, poles, plant.names)
             engine = constant_observer(plant, x0, (prediction + L @ residual).delayed(1))
             design |= {"L": L, "N": model.A - L @ model.C}
         super().__init__(system, engine, design)

@@ -77,13 +77,13 @@ class UnknownInputObserver(Estimator):
         base, residual = prediction + K @ plant.residual(prediction), plant.residual(plant.state).delayed(1)
         model = error_model(base, residual)
         with or_else("use ZonotopicKalmanFilter", context="with the unknown input cancelled, "):
-            require_detectable(model.A, model.C)
+            require_detectable(model.A, model.C, model.E, plant.names)
         G = np.eye(plant.states) - K.mid @ system.C
         design: dict[str, Any] = {"gain": choice, "as_published": as_published, "K": K.mid, "G": G, "A1": model.A}
         if choice == "online":
             engine = online_observer(plant, x0, base, residual, as_published)
         else:
-            L1 = constant_gain(model, choice, gain, poles)
+            L1 = constant_gain(model, choice, gain, poles, plant.names)
             engine = constant_observer(plant, x0, base + L1 @ residual, as_published)
             N = model.A - L1 @ model.C
             J = np.hstack([G @ system.E, -L1 @ system.F, -K.mid @ system.F])

@@ -99,7 +99,7 @@ def test_signs_that_force_the_gain(entry):
 
 
 def test_refusals():
-    with pytest.raises(DesignError, match="mode 2"):
+    with pytest.raises(DesignError, match="infeasible"):
         hinf_gains(np.diag([2, 0.5]), {}, np.eye(2)[1:], E, F, FW)
     with pytest.raises(DesignError, match="limit"):
         cooperative_gains(np.eye(200) / 2, {}, np.eye(1, 200), F)

@@ -13,7 +13,7 @@ import numpy as np
 
 from zonest._base.errors import DesignError
 from zonest._base.types import Array
-from zonest._design.gains.modes import balance, require_detectable
+from zonest._design.gains.modes import balance
 from zonest._design.gains.stability import is_cooperative, lagged
 from zonest._numerics.lp import LinearProgram
 from zonest._numerics.sdp import minimise
@@ -84,10 +84,8 @@ def _design(
             raise DesignError(
                 f"the plant is too large for matrix inequalities: {measure} is {size:,}, past the limit of {limit:,}"
             )
-    if not delays:
-        require_detectable(A, C)
     matrices = lagged(A, delays)
-    units = balance(np.abs(matrices).sum(axis=0), C, weak=0.25)
+    units = balance(np.abs(matrices).sum(axis=0), C, E, weak=0.25)
     states, outputs = units.states[:, None], units.outputs[:, None]
     present, delayed = _compressed(np.vstack([states * E, outputs * F])), _compressed(outputs * F)
     plant = _Plant(

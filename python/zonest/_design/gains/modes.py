@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonest._base.errors import DesignError
 from zonest._base.types import Array
@@ -39,8 +41,12 @@ def spectral_radius(N: Array) -> float:
     return float(np.abs(np.linalg.eigvals(N)).max(initial=0))
 
 
-def balance(A: Array, C: Array, weak: float = 1e-4) -> Balanced:
-    """Choose units in which no coupling is large, and none on a state's best path to a sensor is below `weak`."""
+def balance(A: Array, C: Array, E: Array | None = None, weak: float = 1e-4) -> Balanced:
+    """Choose units in which no coupling is large, and none on a state's best path to a sensor is below `weak`.
+
+    A coupling as small as a rounding error is no path, unless it only looks so because its state is in small units.
+    `E` tells the two apart: it is how the noise enters, and so gives each state a size.
+    """
     from scipy.linalg.lapack import dgebal
 
     _require_finite(A, C)
@@ -48,7 +54,8 @@ def balance(A: Array, C: Array, weak: float = 1e-4) -> Balanced:
     couplings = np.abs(A * states[:, None] / states)
     sensed = np.abs(C / states)
     sensed /= _power_of_two(sensed.max(axis=1))[:, None]
-    visibility = _strongest_paths(_strength(couplings, weak), _strength(sensed.max(axis=0, initial=0), weak))
+    carried, read = _felt(A, C, E)
+    visibility = _strongest_paths(_strength(couplings, carried, weak), _strength(sensed, read, weak).max(0, initial=0))
     seen = visibility > 0
     states = states * _power_of_two(np.maximum(visibility, 1e-100) * seen)
     outputs = 1 / _power_of_two(np.abs(C / states).max(axis=1))
@@ -69,32 +76,35 @@ def slow_part(pair: Balanced) -> tuple[Array, Array]:
     return U, T[:count, :count]
 
 
-def undetectable_modes(A: Array, C: Array) -> list[complex]:
+def undetectable_modes(A: Array, C: Array, E: Array | None = None) -> list[complex]:
     """Return the eigenvalues on or outside the unit circle that reach no sensor, largest first; real ones as floats."""
-    pair = balance(A, C)
-    U, T = slow_part(pair)
-    modes = [*np.linalg.eigvals(A[np.ix_(~pair.seen, ~pair.seen)]), *_unobservable_modes(T, pair.C @ U)]
+    modes = np.concatenate([np.linalg.eigvals(T) for _, T in _hidden_parts(balance(A, C, E))])
     unstable = [complex(mode) if mode.imag else float(mode.real) for mode in modes if abs(mode) >= STABLE]
     return sorted(unstable, key=abs, reverse=True)
 
 
-def require_detectable(A: Array, C: Array) -> None:
-    """Raise a DesignError that names the modes, if any that does not decay reaches no sensor."""
-    modes = undetectable_modes(A, C)
-    if len(modes) == 1:
-        raise DesignError(
-            f"the plant is not detectable: the mode {format_modes(modes)} does not decay and reaches no sensor"
-        )
-    if modes:
-        raise DesignError(
-            f"the plant is not detectable: the modes {format_modes(modes)} do not decay and reach no sensor"
-        )
+def require_detectable(A: Array, C: Array, E: Array | None = None, names: Sequence[str] = ()) -> None:
+    """Raise a DesignError if a mode that does not decay reaches no sensor. It names the modes, and their states.
+
+    `names` are those of the plant's states. Any further rows of A are delayed copies of them.
+    """
+    modes = undetectable_modes(A, C, E)
+    if not modes:
+        return
+    cause = "the mode {} does not decay and reaches" if len(modes) == 1 else "the modes {} do not decay and reach"
+    message = f"the plant is not detectable: {cause.format(format_modes(modes))} no sensor"
+    if names and (states := sorted({i % len(names) for i in _unbounded_states(balance(A, C, E))})):
+        message += f", which leaves {_listed([names[i] for i in states])} unbounded"
+    raise DesignError(message)
 
 
 def format_modes(modes: list[complex]) -> str:
     """Return the first few eigenvalues as text for a message."""
-    names = [f"{mode:.6g}" if abs(mode.imag) > 1e-7 * abs(mode) else f"{mode.real:.6g}" for mode in modes[:6]]
-    return ", ".join(names) + (f" and {len(modes) - 6} more" if len(modes) > 6 else "")
+    return _listed([f"{mode:.6g}" if abs(mode.imag) > 1e-7 * abs(mode) else f"{mode.real:.6g}" for mode in modes])
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:6]) + (f" and {len(items) - 6} more" if len(items) > 6 else "")
 
 
 def _require_finite(A: Array, C: Array) -> None:
@@ -107,8 +117,22 @@ def _power_of_two(sizes: Array) -> Array:
     return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1))))
 
 
-def _strength(couplings: Array, weak: float) -> Array:
-    return np.where(couplings > _ROUNDING, np.minimum(couplings / weak, 1), 0)
+@np.errstate(all="ignore")
+def _felt(A: Array, C: Array, E: Array | None) -> list[NDArray[np.bool_]]:
+    """Return which entries of A and of C give their row more than a rounding error, with states at their sizes."""
+    if E is None:
+        return [np.zeros(matrix.shape, dtype=bool) for matrix in (A, C)]
+    sizes = np.abs(E).max(axis=1, initial=0)
+    while (reached := (sizes == 0) & (A[:, sizes > 0] != 0).any(axis=1)).any():
+        sizes[reached] = np.maximum((np.abs(A[reached]) * sizes).max(axis=1), 1e-300)
+    terms = [np.abs(matrix) * sizes for matrix in (A, C)]
+    rows = [np.maximum(terms[0].max(axis=1), sizes), terms[1].max(axis=1)]
+    # A state that no noise reaches has no size, so that any coupling may be felt.
+    return [(sizes == 0) | (term > _ROUNDING * row[:, None]) for term, row in zip(terms, rows, strict=True)]
+
+
+def _strength(couplings: Array, felt: NDArray[np.bool_], weak: float) -> Array:
+    return np.where(felt | (couplings > _ROUNDING), np.minimum(couplings / weak, 1), 0)
 
 
 def _strongest_paths(links: Array, ends: Array) -> Array:
@@ -121,16 +145,37 @@ def _strongest_paths(links: Array, ends: Array) -> Array:
     return best
 
 
-def _unobservable_modes(A: Array, C: Array) -> list[complex]:
-    """Deflate what the sensors see, by Van Dooren's staircase, and return the eigenvalues of the rest."""
-    rest, sensors = A, C
+def _hidden_parts(pair: Balanced) -> list[tuple[Array, Array]]:
+    """Return (U, T) with ``A U = U T``, for the states with no path to a sensor and for slow modes that cancel."""
+    U, T = slow_part(pair)
+    basis = _unobservable_subspace(T, pair.C @ U)
+    unseen = np.eye(len(pair.A))[:, ~pair.seen], pair.A[np.ix_(~pair.seen, ~pair.seen)]
+    return [unseen, (U @ basis, basis.T @ T @ basis)]
+
+
+def _unbounded_states(pair: Balanced) -> list[int]:
+    """Return the states that have a share in a hidden mode that does not decay."""
+    from scipy.linalg import schur
+
+    touched = np.zeros(len(pair.A), dtype=bool)
+    for U, T in _hidden_parts(pair):
+        if len(T):
+            _, vectors, count = schur(T, output="complex", sort=lambda mode: abs(mode) >= 1 - 1e-7)
+            touched |= np.abs(U @ vectors[:, :count]).max(axis=1, initial=0) > 1e-7
+    return np.flatnonzero(touched).tolist()
+
+
+def _unobservable_subspace(A: Array, C: Array) -> Array:
+    """Deflate what the sensors see, by Van Dooren's staircase, and return an orthonormal basis of the rest."""
+    rest, sensors, basis = A, C, np.eye(len(A))
     while len(rest):
         _, sizes, directions = np.linalg.svd(sensors)
         rank = np.count_nonzero(sizes > _HIDDEN)
         if rank == 0:
-            return list(np.linalg.eigvals(rest))
+            return basis
         rotated = directions @ rest @ directions[rank:].T
-        sensors, rest = rotated[:rank], rotated[rank:]
+        sensors, rest, basis = rotated[:rank], rotated[rank:], basis @ directions[rank:].T
     # A long staircase amplifies rounding until a hidden mode looks seen. Its eigenvector still gives it away.
-    modes, vectors = np.linalg.eig(A)
-    return list(modes[np.linalg.norm(C @ vectors, axis=0) < _HIDDEN / 100])
+    vectors = np.linalg.eig(A).eigenvectors
+    hidden = vectors[:, np.linalg.norm(C @ vectors, axis=0) < _HIDDEN / 100]
+    return np.linalg.svd(np.hstack([hidden.real, hidden.imag]))[0][:, : hidden.shape[1]]

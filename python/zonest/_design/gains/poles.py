@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from zonest._base.errors import DesignError
 from zonest._base.types import Array
-from zonest._design.gains.modes import balance, format_modes
+from zonest._design.gains.modes import balance, format_modes, require_detectable
 
 _Poles = NDArray[np.complex128]
 
@@ -17,11 +17,12 @@ _ROBUST_STATES = 12  # SciPy's method takes seconds past this
 _MOST_STATES = 400
 
 
-def place(A: Array, C: Array, poles: ArrayLike) -> Array:
+def place(A: Array, C: Array, poles: ArrayLike, E: Array | None = None, names: Sequence[str] = ()) -> Array:
     """Return a gain L for which ``A - L C`` has the given poles, which may repeat.
 
     With several sensors the gain is not unique. A small plant gets the well-conditioned one of Tits and Yang where
-    that exists. Otherwise the poles are assigned one at a time, each with the least gain, and deflated.
+    that exists. Otherwise the poles are assigned one at a time, each with the least gain, and deflated. `E` and
+    `names` are as for `require_detectable`.
 
     Raises
     ------
@@ -33,12 +34,13 @@ def place(A: Array, C: Array, poles: ArrayLike) -> Array:
     wanted = _checked(poles, len(A))
     if len(A) > _MOST_STATES:
         raise DesignError(f"the plant has {len(A):,} states, past the limit of {_MOST_STATES} for placing poles")
-    pair = balance(A, C)
+    pair = balance(A, C, E)
     with np.errstate(all="ignore"):
         for gain in _candidates(pair.A, pair.C, wanted):
             L = pair.restore(gain)
             if _has_poles(A - L @ C, wanted):
                 return L
+    require_detectable(A, C, E, names)
     raise DesignError(
         f"no gain was found that gives the poles {format_modes(list(wanted))}: a mode that reaches no sensor cannot "
         "be moved, and one that barely does cannot be moved accurately"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class ErrorModel(NamedTuple):
     F: Array
 
 
-def steady_gain(model: ErrorModel) -> Array:
+def steady_gain(model: ErrorModel, names: Sequence[str] = ()) -> Array:
     """Return the constant predictor gain L that minimises the F-radius of the error, with ``A - L C`` stable.
 
     The Riccati equation is solved by Hewer's form of Newton's method. That inverts neither A nor the sensor noise,
@@ -45,11 +46,11 @@ def steady_gain(model: ErrorModel) -> Array:
     ------
     DesignError
         If an unstable mode reaches no sensor, or the optimal gain leaves a pole on the unit circle. The message names
-        the mode.
+        the mode, and for the first cause its states, from `names`.
     """
-    A, C, _, _ = model
+    A, C, E, _ = model
     with np.errstate(all="ignore"):
-        L = _stabilising_gain(A, C)
+        L = _stabilising_gain(A, C, E, names)
         gap = np.inf
         for _ in range(_NEWTON_STEPS):
             step, settled = _newton_step(model, L)
@@ -111,12 +112,12 @@ def _newton_step(model: ErrorModel, L: Array) -> tuple[Array, bool]:
     return correlation @ white, bool(settled.all())
 
 
-def _stabilising_gain(A: Array, C: Array) -> Array:
+def _stabilising_gain(A: Array, C: Array, E: Array, names: Sequence[str]) -> Array:
     """Return any gain that makes ``A - L C`` stable, moving only the modes that need it."""
     if spectral_radius(A) < 1 - 1e-4:
         return np.zeros(C.T.shape)
-    require_detectable(A, C)
-    pair = balance(A, C)
+    require_detectable(A, C, E, names)
+    pair = balance(A, C, E)
     U, T = slow_part(pair)
     for noise in (1.0, 1e-6, 1e6):
         try:
