@@ -1,4 +1,3 @@
-import io
 import pickle
 
 import exact
@@ -196,8 +195,8 @@ def test_an_interrupted_call_changes_nothing(monkeypatch):
 def test_a_window_keeps_the_saved_past_short():
     estimator = zs.ExactEstimator(plants.double_integrator(), box(1, 2), window=2)
     estimator.run(np.zeros(20))
-    with np.load(io.BytesIO(estimator._engine.encode()), allow_pickle=False) as saved:
-        assert len(saved["y"]) == len(saved["lower"]) == 3 and len(saved["basis.columns"]) == 12
+    saved = estimator._engine.save()
+    assert len(saved["past"]["y"]) == len(saved["past"]["lower"]) == 3 and len(saved["hints"]["basis"]["columns"]) == 12
 
 
 def test_sets_and_progress(capsys):

@@ -63,7 +63,7 @@ def test_a_truncated_or_foreign_file(saved):
         zs.load(saved)
 
 
-@pytest.mark.parametrize("entry", ["system.A", "current", "header", "checksum", "extra"])
+@pytest.mark.parametrize("entry", ["system.A", "state.step", "header", "checksum", "extra"])
 def test_an_altered_file(saved, entry):
     rewrite(saved, **{entry: np.eye(2)})
     with pytest.raises(ValueError, match="altered"):
@@ -71,8 +71,8 @@ def test_an_altered_file(saved, entry):
 
 
 def test_a_newer_file(saved):
-    rewrite(saved, format=np.array(2))
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
+    rewrite(saved, format=np.array(99))
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         zs.load(saved)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from zonest._base.arrays import as_array, as_matrix, counted
@@ -31,6 +31,12 @@ def choose_gains(
                 require_detectable(plant.system.A, plant.system.C, plant.noise_matrices()[0], plant.names)
             gains, design["gamma"] = solve()
     return gains, design | {f"L{index}": L for index, L in enumerate(gains)}
+
+
+def designed_gains(plant: Plant, design: Mapping[str, Any]) -> list[Array]:
+    """Return the gains whose entries `choose_gains` gave."""
+    names = (f"L{index}" for index in range(len(plant.system.delays) + 1))
+    return [as_matrix(name, design[name], plant.states, plant.outputs) for name in names]
 
 
 def corrected(plant: Plant, gains: list[Array], earlier: str) -> Expression:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol, Self
+from typing import Any, NoReturn, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,9 +22,7 @@ from zonest._models.system import require_matrices
 from zonest._results.bounds import Bounds
 from zonest._sets.zonotope import Zonotope
 from zonest._storage import file as _storage
-
-if TYPE_CHECKING:
-    from zonest._storage.file import Saved
+from zonest._storage.content import InitialSet, Saved, State, public_class, public_name
 
 
 class Engine(Protocol):
@@ -35,7 +33,11 @@ class Engine(Protocol):
 
     def copy(self) -> Self: ...
 
-    def encode(self) -> bytes: ...
+    def save(self) -> State:
+        """Return the state of the run, with nothing that is compiled from the design."""
+
+    def restored(self, state: State) -> Self:
+        """Return a copy of this engine, which is at step 0, that goes on from a saved state; or raise `ValueError`."""
 
     def step(self, y: object, u: object) -> tuple[Array, Array, bool] | None:
         """Take one plain, finite sample, or return None having done nothing."""
@@ -73,7 +75,8 @@ class Estimator:
     the estimator as it was. Threads that share an estimator take turns.
     """
 
-    _decode: ClassVar[Callable[[bytes], Engine]] = staticmethod(_core.Engine.decode)
+    _x0: InitialSet
+    _whole_design: Mapping[str, Any]
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -85,6 +88,22 @@ class Estimator:
         self._start = engine
         self._engine = engine.copy()
         self._lock = threading.Lock()
+
+    def _build(self, system: Any, x0: Any, design: Mapping[str, Any]) -> None:
+        """Finish an estimator that can be saved, in place of `__init__`, by compiling its engine as `load` will.
+
+        `design` holds the options and all that was solved for, as arrays, numbers, text and tuples of those. A name
+        that starts with an underscore is saved but not shown.
+        """
+        self._x0 = tuple(x0) if isinstance(x0, list) else x0
+        self._whole_design = {name: _frozen(value) for name, value in design.items()}
+        shown = {name: value for name, value in design.items() if not name.startswith("_")}
+        Estimator.__init__(self, system, self._compile(system, x0, self._whole_design), shown)
+
+    @staticmethod
+    def _compile(system: Any, x0: Any, design: Mapping[str, Any]) -> Engine:
+        """Return the engine at step 0. It solves nothing again, and gives the same engine for the same arguments."""
+        raise NotImplementedError
 
     @property
     def system(self) -> LinearSystem:
@@ -180,25 +199,26 @@ class Estimator:
         """Return an estimator with the same design, at step 0."""
         twin = object.__new__(type(self))
         with self._lock:
-            Estimator.__init__(twin, self._system, self._start, vars(self._design))
+            vars(twin).update(vars(self), _engine=self._start.copy(), _lock=threading.Lock())
         return twin
 
     @in_default_mode
     def _saved(self) -> Saved:
-        kind = next(cls.__name__ for cls in type(self).__mro__ if cls.__module__ == "zonest")
+        kind = public_name(self)
         with self._lock:
-            return _storage.Saved(kind, self._system, vars(self._design), self._start.encode(), self._engine.encode())
+            return Saved(kind, self._system, self._x0, self._whole_design, self._engine.save())
 
     @in_default_mode
-    def _restore(self, saved: Saved) -> None:
-        Estimator.__init__(self, saved.system, type(self)._decode(saved.start), saved.design)
-        self._engine = type(self)._decode(saved.current)
+    def _restore(self, saved: Saved, source: str) -> None:
+        with _storage.understanding(source):
+            self._build(saved.system, saved.x0, saved.design)
+            self._engine = self._start.restored(saved.state)
 
     def __getstate__(self) -> bytes:
         return _storage.encode(self._saved())
 
     def __setstate__(self, data: bytes) -> None:
-        self._restore(_storage.decode(data, "the pickle"))
+        self._restore(_storage.decode(data, "the pickle"), "the pickle")
 
     def __repr__(self) -> str:
         options = [f"{name}={value!r}" for name, value in vars(self._design).items() if isinstance(value, int | str)]
@@ -217,11 +237,11 @@ def load(path: str | os.PathLike[str]) -> Estimator:
         If the file is truncated or altered, is not zonest's, or comes from a newer release.
     """
     saved = _storage.read(path)
-    kinds = {cls.__name__: cls for cls in Estimator.__subclasses__() if cls.__module__ == "zonest"}
-    if saved.kind not in kinds:
+    kind = public_class(Estimator, saved.kind)
+    if kind is None:
         raise ValueError(f"{path} holds a {saved.kind}, which this release of zonest does not have; upgrade zonest")
-    estimator = object.__new__(kinds[saved.kind])
-    estimator._restore(saved)
+    estimator: Estimator = object.__new__(kind)
+    estimator._restore(saved, os.fspath(path))
     return estimator
 
 

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from zonest._base.arrays import as_flag
 from zonest._design.assembly import fixed_engine
-from zonest._design.delay_observer import choose_gains, corrected
+from zonest._design.delay_observer import choose_gains, corrected, designed_gains
 from zonest._design.expression import total
 from zonest._design.filtering import budget, filter_engine
 from zonest._design.gains.lmi import hinf_gains
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._sets.zonotope import Zonotope
 
@@ -62,15 +63,19 @@ class DelayObserver(Estimator):
             budget(plant.states, max_generators, "box", least=0),
         )
         matrices = system.A, system.delays, system.C, system.E, system.F, system.Fw
-        gains, design = choose_gains(plant, gain, lambda: hinf_gains(*matrices), "use L1Filter")
-        residual = plant.residual(plant.state)
-        if as_published:
-            plant.require_stackable("leave as_published out")
-            lags = zip([0, *system.delays], gains, strict=True)
-            corrections = (L @ (residual.delayed(lag).from_step(lag) if lag else residual) for lag, L in lags)
-            estimate = total(plant.states, [plant.next_state(), *corrections])
-            engine = filter_engine(plant, x0, limit, residual, computed=estimate, separate_blocks=True)
-        else:
+        _, design = choose_gains(plant, gain, lambda: hinf_gains(*matrices), "use L1Filter")
+        self._build(system, x0, design | {"as_published": as_published, "_max_generators": limit.max_generators})
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        gains, residual = designed_gains(plant, design), plant.residual(plant.state)
+        if not design["as_published"]:
             signals = {"x": corrected(plant, gains, "r").delayed(1), "r": residual}
-            engine = fixed_engine(system._sizes, signals, plant.initial_set(x0))
-        super().__init__(system, engine, design | {"as_published": as_published})
+            return fixed_engine(system._sizes, signals, plant.initial_set(x0))
+        plant.require_stackable("leave as_published out")
+        lags = zip([0, *system.delays], gains, strict=True)
+        corrections = (L @ (residual.delayed(lag).from_step(lag) if lag else residual) for lag, L in lags)
+        estimate = total(plant.states, [plant.next_state(), *corrections])
+        limit = budget(plant.states, design["_max_generators"], "box", least=0)
+        return filter_engine(plant, x0, limit, residual, computed=estimate, separate_blocks=True)

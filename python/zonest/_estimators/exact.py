@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_count
@@ -51,14 +51,17 @@ class ExactEstimator(Estimator):
     """
 
     __module__ = "zonest"
-    _decode: ClassVar[Callable[[bytes], Engine]] = staticmethod(ExactEngine.decode)
 
     def __init__(self, system: LinearSystem, x0: Zonotope | Sequence[Zonotope], *, window: int | None = None) -> None:
-        plant = Plant(system)
+        self._build(
+            system, x0, {"window": window if window is None else as_count("window", window, limit=_limits.WINDOW)}
+        )
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant, window = Plant(system), design["window"]
         plant.require_stackable()
-        window = None if window is None else as_count("window", window, limit=_limits.WINDOW)
         kalman = kalman_engine(plant, x0, budget(plant.stacked_states))
         model = Model.of(plant)
         model.require_room(1 + (window or 0), "use a shorter window, or ZonotopicKalmanFilter")
-        engine = ExactEngine.start(model, window, kalman, plant.initial_set(x0))
-        super().__init__(system, engine, {"window": window})
+        return ExactEngine.start(model, window, kalman, plant.initial_set(x0))

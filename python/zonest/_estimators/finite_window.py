@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_choice, as_count
 from zonest._base.progress import tracker
 from zonest._design.finite_window.designer import Designer
-from zonest._design.finite_window.engine import window_engine
+from zonest._design.finite_window.engine import packed, unpacked, window_engine
 from zonest._design.finite_window.equations import Windows
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._sets.zonotope import Zonotope
 
@@ -72,4 +75,10 @@ class FiniteWindowEstimator(Estimator):
         blocks = estimates[-1].padded(len(estimates) * windows.block).mid.reshape(plant.states, -1, windows.block)
         T = blocks[:, :, : plant.outputs].reshape(plant.states, -1)
         design = {"window": len(estimates) - 1, "criterion": criterion, "T": T}
-        super().__init__(system, window_engine(windows, estimates, initial), design)
+        self._build(system, x0, design | packed(windows, estimates))
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        windows = Windows(plant)
+        return window_engine(windows, unpacked(windows, design), None if x0 is None else plant.initial_set(x0))

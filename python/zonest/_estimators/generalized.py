@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._base.arrays import as_array, as_flag
+from zonest._base.arrays import as_array, as_flag, as_matrix
 from zonest._design.expression import Expression
 from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice, online_observer
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._sets.zonotope import Zonotope
 
@@ -48,18 +49,36 @@ class GeneralizedUIO(Estimator):
         plant.require_no_unknown_input("GeneralizedUIO")
         plant.require_no_delay("GeneralizedUIO")
         choice, as_published = gain_choice(gain, None, ("steady", "online")), as_flag("as_published", as_published)
-        prediction = plant.next_state().delayed(1)
-        residuals = Expression.stack([plant.residual(prediction), plant.residual(plant.state).delayed(1)])
         design: dict[str, Any] = {"gain": choice, "as_published": as_published}
-        if choice == "online":
-            engine = online_observer(plant, x0, prediction, residuals, as_published)
-        else:
+        if choice != "online":
             plant.require_constant('GeneralizedUIO, unless gain="online",')
             if choice == "given" and (given := as_array("gain", gain)).ndim == 3:
                 gain = np.hstack(list(given))
-            model = error_model(prediction, residuals)
+            model = error_model(*_structure(plant))
             L = constant_gain(model, choice, gain, None, plant.names)
-            engine = constant_observer(plant, x0, prediction + L @ residuals, as_published)
-            (H, K1), N = np.hsplit(L, 2), model.A - L @ model.C
-            design |= {"H": H, "K1": K1, "K2": N @ H, "K": K1 + N @ H, "N": N, "T": system.B - H @ system.C @ system.B}
-        super().__init__(system, engine, design)
+            with np.errstate(all="ignore"):  # an overflow is refused when the engine is compiled
+                (H, K1), N = np.hsplit(L, 2), model.A - L @ model.C
+                design |= {
+                    "H": H,
+                    "K1": K1,
+                    "K2": N @ H,
+                    "K": K1 + N @ H,
+                    "N": N,
+                    "T": system.B - H @ system.C @ system.B,
+                }
+        self._build(system, x0, design)
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        prediction, residuals = _structure(plant)
+        if design["gain"] == "online":
+            return online_observer(plant, x0, prediction, residuals, design["as_published"])
+        L = np.hstack([as_matrix(name, design[name], plant.states, plant.outputs) for name in ("H", "K1")])
+        return constant_observer(plant, x0, prediction + L @ residuals, design["as_published"])
+
+
+def _structure(plant: Plant) -> tuple[Expression, Expression]:
+    """Return the prediction of x[k], and the residuals that H and K1 act on."""
+    prediction = plant.next_state().delayed(1)
+    return prediction, Expression.stack([plant.residual(prediction), plant.residual(plant.state).delayed(1)])

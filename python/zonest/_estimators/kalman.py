@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.gains.decoupling import decoupling
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._sets.zonotope import Zonotope
 
@@ -50,4 +51,9 @@ class ZonotopicKalmanFilter(Estimator):
         limit = budget(plant.stacked_states, max_generators, reduction)
         if system.C.ndim == system.H.ndim == 2:
             decoupling(system.C, system.H)
-        super().__init__(system, kalman_engine(plant, x0, limit), limit._asdict())
+        self._build(system, x0, limit._asdict())
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        return kalman_engine(plant, x0, budget(plant.stacked_states, design["max_generators"], design["reduction"]))

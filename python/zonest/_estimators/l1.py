@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from zonest import _core
 from zonest._base import limits as _limits
-from zonest._base.arrays import as_count
+from zonest._base.arrays import as_count, as_matrix
 from zonest._base.errors import or_else
 from zonest._base.progress import tracker
 from zonest._base.types import Array
 from zonest._design.assembly import network
 from zonest._design.expression import Expression
 from zonest._design.filtering import budget, kalman_engine
-from zonest._design.gains.decoupling import decoupling
+from zonest._design.gains.decoupling import cancelling_gain, decoupling
 from zonest._design.gains.riccati import steady_gain
 from zonest._design.l1.predictor import predictor_model, pruned, revisions
 from zonest._design.l1.weights import innovation_weights
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._numerics.ball import Ball
 from zonest._sets.zonotope import Zonotope
@@ -66,7 +67,7 @@ class L1Filter(Estimator):
         plant.require_stackable()
         window = None if window is None else as_count("window", window, limit=_limits.WINDOW)
         track, n = tracker(progress, "L1Filter design"), plant.states
-        online = kalman_engine(plant, x0, budget(plant.stacked_states), narrows_to_readings=True)
+        plant.initial_set(x0)  # a wrong x0 is refused before the design, which may be long
 
         K, rest = cancelling = decoupling(system.C, system.H)
         with or_else("use ZonotopicKalmanFilter", "with the unknown input cancelled, " if system.H.any() else ""):
@@ -75,16 +76,25 @@ class L1Filter(Estimator):
             report, delay = np.eye(n, plant.stacked_states), system._longest_delay
             weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
             weights, L = pruned(weights) if delay else weights, gain @ rest
-            taps = revisions(plant, L, np.eye(n) - K.mid @ system.C)
+        self._build(system, x0, {"window": len(weights) - 1, "weights": weights, "L": L, "K": K.mid})
 
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        n, p, weights = plant.states, plant.outputs, design["weights"]
+        online = kalman_engine(plant, x0, budget(plant.stacked_states), narrows_to_readings=True)
+        K = cancelling_gain(as_matrix("K", design["K"], n, p), system.C, system.H)
+        L = as_matrix("L", design["L"], plant.stacked_states, p)
+        if weights.shape[1:] != (n, p):
+            raise ValueError(f"the weights have shape {weights.shape}, not (window + 1, {n}, {p})")
+        taps = revisions(plant, L, np.eye(n) - K.mid @ system.C)
         prediction, residual = plant.next_state().delayed(1), plant.residual(plant.state)
         signals = {
             "x": prediction + K @ plant.residual(prediction) + L[:n] @ residual.delayed(1) + _on_innovations(taps),
             "r": residual,
             "weighted": plant.state + _on_innovations(weights),
         }
-        engine = _core.paired_engine(network(system._sizes, signals, report="weighted", check="r"), online)
-        super().__init__(system, engine, {"window": len(weights) - 1, "weights": weights, "L": L, "K": K.mid})
+        return _core.paired_engine(network(system._sizes, signals, report="weighted", check="r"), online)
 
 
 def _on_innovations(taps: Array) -> Expression:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from zonest._base.arrays import as_matrix
 from zonest._base.errors import or_else
 from zonest._design.filtering import budget, filter_engine
 from zonest._design.gains.lmi import hinf_gains
 from zonest._design.observer import WAY_OUT, constant_gain, constant_observer, error_model, gain_choice
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._sets.zonotope import Zonotope
 
@@ -47,18 +49,24 @@ class SetValuedObserver(Estimator):
         plant.require_no_unknown_input("SetValuedObserver")
         plant.require_no_delay("SetValuedObserver")
         choice = gain_choice(gain, poles, ("steady", "online", "hinf"))
-        prediction, residual = plant.next_state(), plant.residual(plant.state)
-        model = error_model(prediction, residual, lag=0)
         design: dict[str, Any] = {"gain": choice}
-        if choice == "online":
-            engine = filter_engine(plant, x0, budget(plant.states), -residual, guide=(model, 0))
-        else:
+        if choice != "online":
             plant.require_constant('SetValuedObserver, unless gain="online",')
+            model = error_model(plant.next_state(), plant.residual(plant.state), lag=0)
             if choice == "hinf":
                 with or_else(WAY_OUT):
                     (L,), design["gamma"] = hinf_gains(system.A, {}, system.C, system.E, system.F, system.Fw)
             else:
                 L = constant_gain(model, choice, gain, poles, plant.names)
-            engine = constant_observer(plant, x0, (prediction + L @ residual).delayed(1))
             design |= {"L": L, "N": model.A - L @ model.C}
-        super().__init__(system, engine, design)
+        self._build(system, x0, design)
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        prediction, residual = plant.next_state(), plant.residual(plant.state)
+        if design["gain"] == "online":
+            guide = error_model(prediction, residual, lag=0), 0
+            return filter_engine(plant, x0, budget(plant.states), -residual, guide=guide)
+        L = as_matrix("L", design["L"], plant.states, plant.outputs)
+        return constant_observer(plant, x0, (prediction + L @ residual).delayed(1))

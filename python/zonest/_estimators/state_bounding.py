@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._base.arrays import as_array, as_vector
+from zonest._base.arrays import as_array, as_matrix, as_vector
 from zonest._base.errors import warn
 from zonest._base.types import Array
 from zonest._design.expression import Expression
 from zonest._design.filtering import budget, filter_engine
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
 from zonest._models.system import initial_sets
 from zonest._sets.zonotope import Zonotope
@@ -59,13 +60,20 @@ class StateBoundingObserver(Estimator):
         plant = Plant(system)
         plant.require_no_unknown_input("StateBoundingObserver")
         plant.require_stackable()
-        limit = budget(plant.stacked_states, max_generators, reduction)
-        checks, design = plant.residual(plant.state), limit._asdict()
+        design = budget(plant.stacked_states, max_generators, reduction)._asdict()
         if state_bounds is not None:
-            half_widths = _half_widths(state_bounds, initial_sets(system, x0)[0])
-            slack = np.diag(half_widths) @ Expression.signal("noise of the limits", plant.states)
-            checks, design["L"] = Expression.stack([checks, slack - plant.state]), np.diag(half_widths)
-        super().__init__(system, filter_engine(plant, x0, limit, checks, correction="svd"), design)
+            design["L"] = np.diag(_half_widths(state_bounds, initial_sets(system, x0)[0]))
+        self._build(system, x0, design)
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        n, checks = plant.states, plant.residual(plant.state)
+        if "L" in design:
+            slack = as_matrix("L", design["L"], n, n) @ Expression.signal("noise of the limits", n)
+            checks = Expression.stack([checks, slack - plant.state])
+        limit = budget(plant.stacked_states, design["max_generators"], design["reduction"])
+        return filter_engine(plant, x0, limit, checks, correction="svd")
 
 
 def _half_widths(state_bounds: ArrayLike, x0: Zonotope) -> Array:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._base.arrays import as_flag, as_positions
+from zonest._base.arrays import as_flag, as_matrix, as_positions
 from zonest._base.errors import DesignError, or_else
-from zonest._design.gains.decoupling import decoupling
+from zonest._design.expression import Expression
+from zonest._design.gains.decoupling import cancelling_gain, decoupling
 from zonest._design.gains.modes import require_detectable
 from zonest._design.observer import constant_gain, constant_observer, error_model, gain_choice, online_observer
 from zonest._design.plant import Plant
-from zonest._estimators.base import Estimator
+from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
+from zonest._numerics.ball import Ball
 from zonest._sets.zonotope import Zonotope
 
 
@@ -73,19 +75,32 @@ class UnknownInputObserver(Estimator):
                     "decouple fewer, or use GeneralizedUIO or L1Filter"
                 ) from None
 
-        prediction = plant.next_state().delayed(1)
-        base, residual = prediction + K @ plant.residual(prediction), plant.residual(plant.state).delayed(1)
-        model = error_model(base, residual)
+        model = error_model(*_structure(plant, K))
         with or_else("use ZonotopicKalmanFilter", context="with the unknown input cancelled, "):
             require_detectable(model.A, model.C, model.E, plant.names)
         G = np.eye(plant.states) - K.mid @ system.C
         design: dict[str, Any] = {"gain": choice, "as_published": as_published, "K": K.mid, "G": G, "A1": model.A}
-        if choice == "online":
-            engine = online_observer(plant, x0, base, residual, as_published)
-        else:
+        if choice != "online":
             L1 = constant_gain(model, choice, gain, poles, plant.names)
-            engine = constant_observer(plant, x0, base + L1 @ residual, as_published)
-            N = model.A - L1 @ model.C
-            J = np.hstack([G @ system.E, -L1 @ system.F, -K.mid @ system.F])
-            design |= {"L1": L1, "N": N, "L2": N @ K.mid, "L": L1 + N @ K.mid, "J": J}
-        super().__init__(system, engine, design)
+            with np.errstate(all="ignore"):  # an overflow is refused when the engine is compiled
+                N = model.A - L1 @ model.C
+                J = np.hstack([G @ system.E, -L1 @ system.F, -K.mid @ system.F])
+                design |= {"L1": L1, "N": N, "L2": N @ K.mid, "L": L1 + N @ K.mid, "J": J}
+        self._build(system, x0, design)
+
+    @staticmethod
+    def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
+        plant = Plant(system)
+        shape = plant.states, plant.outputs
+        # The columns of E in `decouple` are bounded, so they need not cancel exactly.
+        base, residual = _structure(plant, cancelling_gain(as_matrix("K", design["K"], *shape), system.C, system.H))
+        if design["gain"] == "online":
+            return online_observer(plant, x0, base, residual, design["as_published"])
+        estimate = base + as_matrix("L1", design["L1"], *shape) @ residual
+        return constant_observer(plant, x0, estimate, design["as_published"])
+
+
+def _structure(plant: Plant, K: Ball) -> tuple[Expression, Expression]:
+    """Return the estimate of x[k] that is free of the unknown input, and the residual that L1 acts on."""
+    prediction = plant.next_state().delayed(1)
+    return prediction + K @ plant.residual(prediction), plant.residual(plant.state).delayed(1)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import io
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +11,15 @@ from numpy.typing import NDArray
 from zonest import _core
 from zonest._base import limits as _limits
 from zonest._base.types import Array
+from zonest._exact import state
 from zonest._exact.equations import Model, Stretch
 from zonest._exact.hull import hull
 from zonest._exact.program import Program
-from zonest._numerics.ball import Ball
 from zonest._numerics.lp import Basis
 from zonest._sets.zonotope import Zonotope
+from zonest._storage.content import State
 
 _DOUBT = 3  # from this many alarms on, the past is doubted rather than the sample
-_BALLS = ("unknowns", "knowns", "inverse")
 
 
 @dataclasses.dataclass
@@ -115,42 +113,22 @@ class ExactEngine:
         self.past, self.basis = stretch, found.basis
         return True
 
-    def encode(self) -> bytes:
-        """Return a .npz of named arrays. The entries of a part that is None are left out."""
-        model, past = self.model, self.past
-        entries: dict[str, Any] = {name: getattr(model, name) for name in ("offsets", "states", "noises")}
-        for name in _BALLS:
-            entries |= {f"{name}.mid": getattr(model, name).mid, f"{name}.rad": getattr(model, name).rad}
-        entries |= {name: getattr(past, name) for name in ("first", "y", "u", "lower", "upper")}
-        entries |= {"kalman": np.frombuffer(self.kalman.encode(), np.uint8), "alarms": self.alarms}
-        entries |= {"streak": self.streak}
-        if self.window is not None:
-            entries["window"] = self.window
-        if past.initial is not None:
-            entries |= {"initial.center": past.initial.center, "initial.generators": past.initial.generators}
-        if self.basis is not None:
-            entries |= {"basis.rows": self.basis.rows, "basis.columns": self.basis.columns}
-        buffer = io.BytesIO()
-        np.savez(buffer, **entries)
-        return buffer.getvalue()
+    def save(self) -> State:
+        """Return the state of the run."""
+        return state.save(self.kalman, self.past, self.basis, bytes([self.alarms, min(self.streak, 255)]))
 
-    @staticmethod
-    def decode(data: bytes) -> ExactEngine:
-        """Return the engine that `encode` wrote."""
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            saved = dict(archive)
-        unknowns, knowns, inverse = (Ball(saved[f"{name}.mid"], saved[f"{name}.rad"]) for name in _BALLS)
-        initial = None
-        if "initial.center" in saved:
-            initial = Zonotope._trusted(saved["initial.center"], saved["initial.generators"])
-        return ExactEngine(
-            Model(unknowns, knowns, saved["offsets"], inverse, int(saved["states"]), int(saved["noises"])),
-            int(saved["window"]) if "window" in saved else None,
-            _core.Engine.decode(saved["kalman"].tobytes()),
-            Stretch(int(saved["first"]), saved["y"], saved["u"], saved["lower"], saved["upper"], initial),
-            Basis(saved["basis.rows"], saved["basis.columns"]) if "basis.rows" in saved else None,
-            int(saved["alarms"]),
-            int(saved["streak"]),
+    def restored(self, saved: State) -> ExactEngine:
+        """Return a copy of this engine, which is at step 0, that goes on from a saved state."""
+        kalman = self.kalman.restored(saved["kalman"])
+        past = state.read_past(saved["past"], self.past, kalman.steps)
+        hints = saved.get("hints", {})
+        basis = state.read_basis(hints, self.model, past)
+        return dataclasses.replace(
+            self,
+            kalman=kalman,
+            past=past,
+            basis=basis,
+            **dict(zip(("alarms", "streak"), state.read_counts(hints), strict=False)),
         )
 
 

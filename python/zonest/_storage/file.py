@@ -3,31 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import io
-import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
+from zonest._models.system import System
+from zonest._storage import archive
+from zonest._storage.content import Saved, public_class, public_name
+from zonest._storage.format1 import reader as format1
 
-from zonest._models.linear import LinearSystem
-from zonest._sets.zonotope import Zonotope
-
-FORMAT = 1
-
-_Entries = dict[str, np.ndarray[Any, Any]]
-
-
-class Saved(NamedTuple):
-    """All that an estimator consists of."""
-
-    kind: str
-    system: LinearSystem
-    design: Mapping[str, Any]
-    start: bytes
-    current: bytes
+FORMAT = 2
 
 
 def write(path: str | os.PathLike[str], saved: Saved) -> None:
@@ -56,71 +41,32 @@ def read(path: str | os.PathLike[str]) -> Saved:
 
 def encode(saved: Saved) -> bytes:
     """Return the bytes of the file."""
-    entries: _Entries = {"format": np.array(FORMAT)}
-    header = {
-        "estimator": saved.kind,
-        "system": _pack(saved.system._arguments(), "system", entries),
-        "design": _pack(saved.design, "design", entries),
-    }
-    for name, data in (("header", json.dumps(header).encode()), ("start", saved.start), ("current", saved.current)):
-        entries[name] = np.frombuffer(data, dtype=np.uint8)
-    entries["checksum"] = _checksum(entries)
-    buffer = io.BytesIO()
-    np.savez(buffer, **entries)  # type: ignore[arg-type]
-    return buffer.getvalue()
+    plant = {"plant": public_name(saved.system), "system": saved.system._arguments()}
+    return archive.seal(
+        FORMAT, {"estimator": saved.kind, **plant, "x0": saved.x0, "design": saved.design, "state": saved.state}
+    )
 
 
 def decode(data: bytes, source: str) -> Saved:
-    """Verify the bytes of a file and unpack them."""
+    """Verify the bytes of a file of any format, and unpack them."""
+    version, entries = archive.unseal(data, source, FORMAT)
+    with understanding(source):
+        if version == 1:
+            return format1.read(entries)
+        parts = archive.parts(entries)
+        kind = public_class(System, parts["plant"])
+        if kind is None:
+            raise ValueError(f"this release of zonest has no {parts['plant']}; upgrade zonest")
+        system = object.__new__(kind)
+        system.__setstate__(parts["system"])
+        return Saved(parts["estimator"], system, parts["x0"], parts["design"], parts["state"])
+
+
+@contextlib.contextmanager
+def understanding(source: str) -> Iterator[None]:
+    """Turn the failures that come of a file whose parts do not fit together into one `ValueError`."""
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            entries = {name: np.asarray(archive[name]) for name in archive.files}
-        version = int(entries["format"])
-    except Exception as error:  # the zip and npy readers raise a dozen unrelated types for damaged bytes
-        raise ValueError(f"{source} is not an estimator saved by zonest, or it is truncated or damaged") from error
-    if version > FORMAT:
-        raise ValueError(f"{source} has format version {version}, newer than this release's {FORMAT}; upgrade zonest")
-    if not np.array_equal(entries.pop("checksum", np.empty(0)), _checksum(entries)):
-        raise ValueError(f"{source} has been altered or damaged since it was saved: its checksum does not match")
-    header = json.loads(entries["header"].tobytes())
-    arguments = _unpack(header["system"], entries)
-    arguments["delays"] = {int(lag): matrix for lag, matrix in arguments["delays"].items()}
-    start, current = entries["start"].tobytes(), entries["current"].tobytes()
-    return Saved(header["estimator"], LinearSystem(**arguments), _unpack(header["design"], entries), start, current)
-
-
-def _pack(value: Any, name: str, entries: _Entries) -> Any:
-    """Return `value` as JSON, with each array moved to `entries` and replaced by its name there."""
-    if isinstance(value, np.ndarray):
-        entries[name] = value
-        return {"array": name}
-    if isinstance(value, Zonotope):
-        return {"zonotope": _pack({"center": value.center, "generators": value.generators}, name, entries)}
-    if isinstance(value, Mapping):
-        return {"mapping": {str(key): _pack(item, f"{name}.{key}", entries) for key, item in value.items()}}
-    if isinstance(value, tuple):
-        return [_pack(item, f"{name}.{index}", entries) for index, item in enumerate(value)]
-    return value
-
-
-def _unpack(value: Any, entries: _Entries) -> Any:
-    match value:
-        case {"array": name}:
-            return entries[name]
-        case {"zonotope": parts}:
-            return Zonotope(**_unpack(parts, entries))
-        case {"mapping": items}:
-            return {key: _unpack(item, entries) for key, item in items.items()}
-        case list():
-            return tuple(_unpack(item, entries) for item in value)
-    return value
-
-
-def _checksum(entries: _Entries) -> np.ndarray[Any, Any]:
-    import hashlib
-
-    digest = hashlib.sha256()
-    for name, array in sorted(entries.items()):
-        digest.update(json.dumps([name, array.dtype.str, array.shape]).encode())
-        digest.update(array.tobytes())
-    return np.frombuffer(digest.digest(), dtype=np.uint8)
+        yield
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        cause = f"it has no entry {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{source} does not hold an estimator that zonest can use: {cause}") from error

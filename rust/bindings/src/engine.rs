@@ -3,10 +3,12 @@
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 use zonest_core::batch::{Batch, Extras, Sizes};
 use zonest_core::engine::Engine as Core;
 
 use crate::convert::{Matrix, NewMatrix, NewSet, NewVector, new_set};
+use crate::state;
 use crate::work::{detached, guarded, in_slices};
 
 /// The lower bounds, the upper bounds, the alarms and the sets of a run.
@@ -32,13 +34,19 @@ impl Engine {
 
 #[pymethods]
 impl Engine {
-    #[staticmethod]
-    fn decode(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
-        detached(py, || Core::decode(data))?.map(Self::from).map_err(|error| PyValueError::new_err(error.to_string()))
+    /// Returns the state of the run, as nested dictionaries of arrays.
+    fn save<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        state::to_dict(py, detached(py, || self.core.save())?)
     }
 
-    fn encode(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
-        detached(py, || self.core.encode())
+    /// Returns a copy of this engine, which must be at step 0, that goes on from a saved state.
+    fn restored(&self, state: &Bound<'_, PyDict>) -> PyResult<Self> {
+        let (py, state, mut core) = (state.py(), state::from_dict(state)?, self.core.clone());
+        if core.steps() > 0 {
+            return Err(PyValueError::new_err("only an engine at step 0 can take up a saved state"));
+        }
+        detached(py, || core.restore(&state))?.map_err(|error| PyValueError::new_err(error.to_string()))?;
+        Ok(core.into())
     }
 
     fn copy(&self) -> Self {

@@ -7,6 +7,7 @@ mod engine;
 mod float_mode;
 mod sets;
 mod simulate;
+mod state;
 mod work;
 
 #[pyo3::pymodule]

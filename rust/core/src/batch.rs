@@ -3,7 +3,7 @@
 use crate::sets::zonotope::Zonotope;
 
 /// The widths of one row of a log and of its result.
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Sizes {
     /// States that are reported.
     pub states: usize,

@@ -1,15 +1,14 @@
 //! The one type through which an estimator is run and saved.
 
-use serde::{Deserialize, Serialize};
-
 use crate::batch::{Batch, Sizes, Spare};
 use crate::fixed::Fixed;
 use crate::online::Online;
 use crate::paired::Paired;
 use crate::recovery::Recovering;
+use crate::state::{Result, State};
 
-/// An estimator at its place in time. Its fields, by name, are part of the saved format.
-#[derive(Clone, Serialize, Deserialize)]
+/// An estimator at its place in time.
+#[derive(Clone)]
 pub enum Engine {
     /// The fixed-gain engine alone. It must not be given gaps.
     Fixed(Box<Fixed>),
@@ -27,11 +26,6 @@ pub enum Engine {
         from: usize,
     },
 }
-
-/// Bytes that do not hold an engine.
-#[derive(Debug, thiserror::Error)]
-#[error("the saved engine cannot be read: {0}")]
-pub struct DecodeError(#[from] ciborium::de::Error<std::io::Error>);
 
 impl Engine {
     /// The widths of a row.
@@ -76,15 +70,30 @@ impl Engine {
         }
     }
 
-    /// Returns the engine as CBOR, with every number exact.
-    pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        ciborium::into_writer(self, &mut bytes).expect("writing to memory cannot fail");
-        bytes
+    /// Returns the state of the run, with nothing that is compiled from the design.
+    pub fn save(&self) -> State {
+        match self {
+            Self::Fixed(fixed) => fixed.save(),
+            Self::Online(online) => online.save(online.filter.save()),
+            Self::Paired(paired) => paired.save(paired.filter.save()),
+            Self::Windowed { opening, fixed, .. } => {
+                State::new().with("opening", opening.save()).with("fixed", fixed.save())
+            }
+        }
     }
 
-    /// Reads what [`Self::encode`] wrote.
-    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        Ok(ciborium::from_reader(bytes)?)
+    /// Moves an engine that is at step 0 to where [`Self::save`] left one of the same design.
+    ///
+    /// After an error the engine is part-way, and must be thrown away.
+    pub fn restore(&mut self, state: &State) -> Result<()> {
+        match self {
+            Self::Fixed(fixed) => fixed.restore(state),
+            Self::Online(online) => online.restore(state).restore(state),
+            Self::Paired(paired) => paired.restore(state).restore(state),
+            Self::Windowed { opening, fixed, .. } => {
+                opening.restore(state.tree("opening")?)?;
+                fixed.restore(state.tree("fixed")?)
+            }
+        }
     }
 }

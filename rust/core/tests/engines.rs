@@ -11,6 +11,7 @@ use zonest_core::online::{Correction, Model, Online, Stage};
 use zonest_core::recovery::Recovering;
 use zonest_core::sets::reduction::Method;
 use zonest_core::sets::zonotope::Zonotope;
+use zonest_core::state::State;
 
 const SIZES: Sizes = Sizes { states: 1, inputs: 0, outputs: 1 };
 
@@ -93,12 +94,13 @@ fn the_first_correction_has_the_kalman_gain() {
 }
 
 #[test]
-fn a_decoded_engine_goes_on_bit_for_bit() {
+fn a_restored_engine_goes_on_bit_for_bit() {
     let y: Vec<f64> = (0..200).map(|k| f64::from(k).sin()).collect();
     for mut engine in uncorrected().into_iter().chain([online(Correction::Kalman), online(Correction::Svd)]) {
+        let mut twin = engine.clone();
+        assert!(engine.clone().restore(&State::new()).is_err());
         run(&mut engine, &y[..20]);
-        let mut twin = Engine::decode(&engine.encode()).unwrap();
+        twin.restore(&engine.save()).unwrap();
         assert_eq!(run(&mut twin, &y[20..]), run(&mut engine, &y[20..]));
     }
-    assert!(Engine::decode(b"junk").is_err());
 }

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,23 @@ def window_engine(windows: Windows, estimates: Sequence[Estimate], x0: Zonotope 
     signals = {"empty": Expression(0), "x": steady, "r": checks}
     fixed = fixed_engine(plant.system._sizes, signals, Zonotope._trusted(np.zeros(0), np.zeros((0, 0))))
     return _core.windowed_engine(_opening(windows, estimates, x0), fixed, len(estimates))
+
+
+def packed(windows: Windows, estimates: Sequence[Estimate]) -> dict[str, Any]:
+    """Return the estimates as entries of a design: arrays with the step first, in pairs of midpoints and radii."""
+    samples = _over_time([estimate.padded(len(estimates) * windows.block) for estimate in estimates])
+    initial = _over_time([estimate.initial for estimate in estimates])
+    bounded = np.array([estimate.bounded for estimate in estimates])
+    return {"_samples": (samples.mid, samples.rad), "_initial": (initial.mid, initial.rad), "_bounded": bounded}
+
+
+def unpacked(windows: Windows, design: Mapping[str, Any]) -> list[Estimate]:
+    """Return the estimates that `packed` was given."""
+    samples, initial, bounded = Ball(*design["_samples"]), Ball(*design["_initial"]), design["_bounded"]
+    steps, n = len(bounded), windows.plant.states
+    if samples.shape != (steps, n, steps * windows.block) or not initial.shape[:2] == bounded.shape == (steps, n):
+        raise ValueError("the estimates of the window do not have the shapes that the plant calls for")
+    return [Estimate(samples[step], initial[step], bounded[step]) for step in range(steps)]
 
 
 def _opening(windows: Windows, estimates: Sequence[Estimate], x0: Zonotope | None) -> _core.Engine:

@@ -35,7 +35,7 @@ def decoupling(C: Array, H: Array) -> Decoupling:
     H = independent_columns(H)
     if H.shape[1] == 0:
         return Decoupling(Ball(np.zeros(C.T.shape)), np.eye(len(C)))
-    H = np.ldexp(H, -np.frexp(np.abs(H).max(axis=0))[1] * _scales_exactly(H))
+    H = _scaled(H)
     seen = Ball(C) @ H
     if np.isfinite(seen.mid).all() and len(C) >= H.shape[1]:
         sizes = np.abs(seen.mid).max(axis=1)
@@ -50,6 +50,16 @@ def decoupling(C: Array, H: Array) -> Decoupling:
         "acts, or columns of H are dependent but for rounding; add a sensor or drop such columns, or move the input "
         "to E with a bound and use L1Filter"
     )
+
+
+@np.errstate(all="ignore")
+def cancelling_gain(K: Array, C: Array, H: Array) -> Ball:
+    """Enclose a gain for which ``(I - K C) H`` is exactly zero, centred on the `K` that `decoupling` chose."""
+    H = _scaled(independent_columns(H))
+    found = exact_solution_near(K, Ball(C) @ H, H)
+    if found is None:
+        raise DesignError("the gain K cannot be shown to cancel the unknown input; design the estimator again")
+    return found
 
 
 def independent_columns(H: Array) -> Array:
@@ -69,6 +79,11 @@ def independent_columns(H: Array) -> Array:
             kept.append(index)
             reduced.append((next(row for row, entry in enumerate(column) if entry), column))
     return H[:, kept]
+
+
+def _scaled(H: Array) -> Array:
+    """Scale each column to about one, by a power of two."""
+    return np.ldexp(H, -np.frexp(np.abs(H).max(axis=0))[1] * _scales_exactly(H))
 
 
 def _scales_exactly(H: Array) -> Array:

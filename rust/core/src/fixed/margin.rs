@@ -15,8 +15,6 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::network::Network;
 use super::order::Order;
 use super::response::Dropped;
@@ -33,32 +31,39 @@ const SETTLED_LENGTH: usize = 1024;
 /// Caps that have not settled after this many rounds become infinite.
 const ROUNDS: usize = 40;
 
-#[derive(Clone, Serialize, Deserialize)]
-struct Block {
+#[derive(Clone)]
+pub(super) struct Block {
     /// For every channel, at least the magnitude of its bounds.
-    caps: Vec<f64>,
+    pub(super) caps: Vec<f64>,
     /// For every computed channel, at least the disturbance.
-    delta: Vec<f64>,
+    pub(super) delta: Vec<f64>,
+}
+
+impl Block {
+    /// Makes the block hold for the steps of another too.
+    pub(super) fn raise(&mut self, other: &Self) {
+        raise(&mut self.caps, &other.caps);
+        raise(&mut self.delta, &other.delta);
+    }
 }
 
 /// The convolution of the disturbances with their responses.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Margin {
     /// Steps in a block.
-    length: usize,
+    pub(super) length: usize,
     /// The absolute responses to an impulse, summed over each block of lags.
-    gains: Vec<Rows>,
+    pub(super) gains: Vec<Rows>,
     /// The blocks of time, newest first.
-    blocks: VecDeque<Block>,
+    pub(super) blocks: VecDeque<Block>,
     /// All that has been dropped; `once` holds the largest in the newest block.
-    dropped: Dropped,
+    pub(super) dropped: Dropped,
     /// The largest magnitude of each channel in the newest block.
-    peaks: Vec<f64>,
+    pub(super) peaks: Vec<f64>,
     /// Whether `value` must be computed again before it is used.
-    stale: bool,
+    pub(super) stale: bool,
     /// The margin of each computed channel.
-    value: Vec<f64>,
-    #[serde(skip)]
+    pub(super) value: Vec<f64>,
     order: Order,
 }
 
@@ -172,7 +177,7 @@ impl Margin {
         assert!(accepted, "the caps cover the step that they were raised for");
     }
 
-    fn disturbance(&self, network: &Network) -> Vec<f64> {
+    pub(super) fn disturbance(&self, network: &Network) -> Vec<f64> {
         let (mut caps, mut earlier) = (self.blocks[0].caps.clone(), self.blocks[0].delta.clone());
         self.blocks
             .iter()
@@ -209,7 +214,7 @@ impl Margin {
     }
 
     /// Doubles the length of the blocks. This happens only between two pairs of them.
-    fn merge(&mut self) {
+    pub(super) fn merge(&mut self) {
         self.length *= 2;
         let gains = self.gains.chunks(2).map(|pair| {
             let mut sum = pair[0].clone();
@@ -219,8 +224,7 @@ impl Margin {
         self.gains = gains.collect();
         let blocks = self.blocks.make_contiguous().chunks(2).map(|pair| {
             let mut both = pair[0].clone();
-            raise(&mut both.caps, &pair[pair.len() - 1].caps);
-            raise(&mut both.delta, &pair[pair.len() - 1].delta);
+            both.raise(&pair[pair.len() - 1]);
             both
         });
         self.blocks = blocks.collect();
@@ -236,7 +240,7 @@ fn magnitudes<'a>(centers: &'a [f64], radius: &'a [f64], margin: &'a [f64]) -> i
     known.iter().copied().chain(computed)
 }
 
-fn raise(bounds: &mut [f64], others: &[f64]) {
+pub(super) fn raise(bounds: &mut [f64], others: &[f64]) {
     bounds.iter_mut().zip(others).for_each(|(bound, other)| *bound = bound.max(*other));
 }
 

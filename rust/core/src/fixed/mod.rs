@@ -7,6 +7,7 @@ mod margin;
 mod network;
 mod order;
 mod response;
+mod state;
 mod tape;
 mod tracer;
 
@@ -14,7 +15,6 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use pulp::Simd;
-use serde::{Deserialize, Serialize};
 
 use self::margin::Margin;
 pub use self::network::{FIRST_GROUP, Group, Network, Tap};
@@ -33,7 +33,7 @@ const PLANNED_STEPS: usize = 2_000;
 const PLANNED_WORK: usize = 20_000_000_000;
 
 /// A fixed-gain estimator at its place in time.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Fixed {
     network: Arc<Network>,
     /// The generators of the initial set, from which kept sets are traced.
@@ -46,12 +46,9 @@ pub struct Fixed {
     planned: VecDeque<(Vec<f64>, Option<Vec<f64>>)>,
     radius: Vec<f64>,
     margin: Margin,
-    #[serde(skip)]
     tracer: Option<Box<Tracer>>,
-    #[serde(skip)]
     centers: Vec<f64>,
     /// The reported channels' half-widths, repeated to fill whole vectors. Empty when out of date.
-    #[serde(skip)]
     pattern: Vec<f64>,
 }
 
@@ -137,14 +134,7 @@ impl Fixed {
             }
         }
         let steady = self.is_frozen();
-        let mut once = None;
-        if !steady {
-            if self.planned.is_empty() {
-                self.plan();
-            }
-            (self.radius, once) = self.planned.pop_front().expect("a step has been planned");
-            self.pattern.clear();
-        }
+        let once = if steady { None } else { self.next_radius() };
         let room = self.margin.enter(&self.network, self.step, once.as_deref()).min(self.tape.room(&self.network));
         let rows = if steady && batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
         let mut part = batch.part(0, rows);
@@ -156,6 +146,17 @@ impl Fixed {
         }
         self.step += part.rows();
         part.rows()
+    }
+
+    /// Moves a radius that has not frozen on by one step, and returns any disturbance at that step alone.
+    fn next_radius(&mut self) -> Option<Vec<f64>> {
+        if self.planned.is_empty() {
+            self.plan();
+        }
+        let once;
+        (self.radius, once) = self.planned.pop_front().expect("a step has been planned");
+        self.pattern.clear();
+        once
     }
 
     fn plan(&mut self) {

@@ -4,8 +4,6 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::arithmetic::ball::Ball;
 use crate::arithmetic::rounding::EPSILON;
 use crate::batch::Sizes;
@@ -38,7 +36,6 @@ pub struct Group {
 
 /// A linear system with taps. Its first group is the state, whose value at step 0 and before is given instead.
 /// Every other series is zero before step 0.
-#[derive(Serialize, Deserialize)]
 pub struct Network {
     pub(super) sizes: Sizes,
     /// The series that estimates the plant's state.
@@ -66,14 +63,13 @@ pub struct Network {
 }
 
 /// Where a series lies among all the channels, and on the tape at time 0.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(super) struct Series {
     pub channels: Range<usize>,
     pub start: usize,
 }
 
 /// What a group's error obeys.
-#[derive(Serialize, Deserialize)]
 pub(super) struct Equation {
     /// Taps at consecutive lags, oldest first, as `(group numbered from 0, oldest lag, the matrices side by side)`.
     pub windows: Vec<(usize, usize, Rows)>,

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::network::Network;
 use crate::arithmetic::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two};
 use crate::kernels::add_product;
@@ -20,7 +18,7 @@ const SPENT: f64 = power_of_two(-40);
 ///
 /// An entry that is tiny or not finite is dropped, and its size is reported as a disturbance. Once every entry is
 /// negligible all are dropped in that way, after which the responses are exactly zero and the radius is frozen.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Response {
     /// Each group's values at the latest step.
     latest: Vec<Rows>,
@@ -42,7 +40,7 @@ pub struct Response {
 }
 
 /// Sizes of dropped entries, summed by channel.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Dropped {
     /// A disturbance at this step alone.
     pub once: Vec<f64>,

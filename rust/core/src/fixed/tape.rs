@@ -1,7 +1,6 @@
 //! The centre of the estimate: the network run on the data, with the noise at zero.
 
 use pulp::Simd;
-use serde::{Deserialize, Serialize};
 
 use super::network::{FIRST_GROUP, Network};
 use crate::batch::Batch;
@@ -10,11 +9,11 @@ use crate::kernels::recurrence::{prefetch_row, recur};
 use crate::kernels::series::copy_flushed;
 
 /// The recent values of every series.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Tape {
-    values: Vec<f64>,
+    pub(super) values: Vec<f64>,
     /// The time on the tape of the next step.
-    cursor: usize,
+    pub(super) cursor: usize,
 }
 
 impl Tape {

@@ -1,7 +1,6 @@
 //! One group of signals as a linear function of rows on a tape.
 
 use pulp::Simd;
-use serde::{Deserialize, Serialize};
 
 use super::tile::{Strided, accumulate, widest};
 use crate::arithmetic::rounding::FLUSH;
@@ -10,7 +9,7 @@ use crate::kernels::rows::{LANES, Rows};
 /// Consecutive numbers on the tape, which at time `t` begin at `start + t * stride`.
 ///
 /// A series has no padding, so a window of taps on it is a single run.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub struct Run {
     pub start: usize,
     pub stride: usize,
@@ -18,7 +17,7 @@ pub struct Run {
 }
 
 /// Computes `offset + weights' * runs` into its own series, and stores zero for what is tiny or not finite.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Layer {
     /// Where the result goes.
     pub target: Run,

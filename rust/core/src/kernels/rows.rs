@@ -5,7 +5,6 @@ use std::ops::{Index, IndexMut, Range};
 use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
 use pulp::Simd;
-use serde::{Deserialize, Serialize};
 
 /// Numbers in the widest vector of any instruction set. Padding to it makes the layout the same everywhere.
 pub const LANES: usize = 8;
@@ -23,8 +22,7 @@ struct Line([f64; LANES]);
 /// A row-major matrix whose rows are aligned, and padded with zeros to whole vectors.
 ///
 /// A generator matrix is short and wide, so with generators along the vector lanes even three states fill them.
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(from = "DMatrix<f64>", into = "DMatrix<f64>")]
+#[derive(Clone, Default)]
 pub struct Rows {
     lines: Vec<Line>,
     rows: usize,

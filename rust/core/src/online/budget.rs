@@ -1,7 +1,5 @@
 //! Keeping the number of generators, and the dust, in bounds.
 
-use serde::{Deserialize, Serialize};
-
 use super::joint::Joint;
 use super::model::Model;
 use crate::arithmetic::rounding::power_of_two;
@@ -15,11 +13,11 @@ const DUSTY: f64 = power_of_two(-38);
 const LARGE: usize = 40;
 
 /// Decides when to reduce.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Budget {
-    reducer: Reducer,
+    pub(super) reducer: Reducer,
     /// Columns that are there only for rounding. They do not count, so rounding never brings a reduction forward.
-    spare: usize,
+    pub(super) spare: usize,
 }
 
 impl Budget {

@@ -5,8 +5,6 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::arithmetic::rounding::{FLOOR, GROW, power_of_two, sum_bound, two_sum};
 
 /// More words than this would fall below [`FLOOR`].
@@ -17,10 +15,10 @@ pub const MOST_WORDS: usize = 12;
 const TINY: f64 = power_of_two(-900);
 
 /// A real vector. Each entry is stored as its words and then a radius, and is within that radius of their exact sum.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Direction {
-    words: usize,
-    numbers: Vec<f64>,
+    pub(super) words: usize,
+    pub(super) numbers: Vec<f64>,
 }
 
 impl Direction {

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::direction::Direction;
 use super::model::Stage;
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW, flush, power_of_two};
@@ -18,7 +16,7 @@ const LARGEST: f64 = power_of_two(1010);
 ///
 /// The dust collects every rounding error. Since each check is truly zero, adding any multiple of it to a row leaves
 /// that row true, so no gain has to be exact.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Joint {
     pub checks: Range<usize>,
     pub center: Vec<f64>,
@@ -33,7 +31,6 @@ pub struct Joint {
     pub usable: Vec<bool>,
     /// The multiples for [`Self::add_check`].
     pub factors: Vec<f64>,
-    #[serde(skip)]
     pub buffer: Vec<f64>,
 }
 

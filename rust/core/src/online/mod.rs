@@ -9,13 +9,12 @@ mod kalman;
 mod model;
 mod readings;
 mod riccati;
+mod state;
 mod svd;
 mod unbounded;
 mod widening;
 
 use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
 
 use self::budget::Budget;
 use self::joint::Joint;
@@ -30,7 +29,7 @@ use crate::sets::zonotope::Zonotope;
 const FLUSH_PERIOD: usize = 16;
 
 /// An online estimator at its place in time.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Online {
     model: Arc<Model>,
     step: usize,

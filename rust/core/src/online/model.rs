@@ -1,7 +1,6 @@
 //! What the online engine is told about each step.
 
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
 
 use crate::arithmetic::ball::Ball;
 use crate::batch::Sizes;
@@ -11,7 +10,6 @@ use crate::sets::reduction::Method;
 /// One step's equations: `[computed; checks] = map * [state; samples; 1] + noise * xi`, with `xi` in the unit box.
 ///
 /// `samples` holds `y` then `u`, for this step and then for earlier ones. The true value of each check is zero.
-#[derive(Serialize, Deserialize)]
 pub struct Stage {
     pub(super) map: Rows,
     /// The radius of the map's columns for the state, unless they are exact.
@@ -41,7 +39,6 @@ impl Stage {
 }
 
 /// The error dynamics `e+ = (A - L C) e + (E - L F) xi` for which a gain `L` is to be optimal.
-#[derive(Serialize, Deserialize)]
 pub struct ErrorModel {
     /// `[A; C]`.
     pub state: DMatrix<f64>,
@@ -50,7 +47,6 @@ pub struct ErrorModel {
 }
 
 /// How the checks narrow the set.
-#[derive(Serialize, Deserialize)]
 pub enum Correction {
     /// Not at all: they only raise alarms.
     None,
@@ -70,7 +66,6 @@ pub enum Correction {
 /// An online estimator's constant part.
 ///
 /// The next state is the computed rows followed by the present state, cut to length, which makes a delay line.
-#[derive(Serialize, Deserialize)]
 pub struct Model {
     /// The widths of a row of the log.
     pub sizes: Sizes,

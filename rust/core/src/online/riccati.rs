@@ -1,7 +1,6 @@
 //! Step-by-step optimal gains for a published error model, which need not be the exact one.
 
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
 use super::model::ErrorModel;
@@ -12,9 +11,9 @@ use crate::sets::basis::eigen;
 const LARGEST: f64 = 1e200;
 
 /// The `G G'` of the model's error.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Riccati {
-    covariance: DMatrix<f64>,
+    pub(super) covariance: DMatrix<f64>,
 }
 
 impl Riccati {

@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use crate::batch::{Batch, Sizes};
 use crate::sets::zonotope::Zonotope;
 
@@ -11,15 +9,15 @@ use crate::sets::zonotope::Zonotope;
 const IN_FULL: usize = 1024;
 
 /// A queue of rows that drops the oldest when it is full.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Backlog {
     /// `y`, `u`, the lower bounds and the upper bounds.
-    series: [VecDeque<f64>; 4],
-    widths: [usize; 4],
+    pub(super) series: [VecDeque<f64>; 4],
+    pub(super) widths: [usize; 4],
     /// The rows to replay when some have been dropped.
-    replayed: usize,
+    pub(super) replayed: usize,
     /// Rows pushed and not popped, the dropped ones included.
-    rows: usize,
+    pub(super) rows: usize,
 }
 
 impl Backlog {
@@ -27,7 +25,7 @@ impl Backlog {
         Self { series: Default::default(), widths: [outputs, inputs, states, states], replayed, rows: 0 }
     }
 
-    fn capacity(&self) -> usize {
+    pub(super) fn capacity(&self) -> usize {
         self.replayed.max(IN_FULL)
     }
 

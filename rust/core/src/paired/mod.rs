@@ -5,10 +5,9 @@
 //! backlog of the log lets it catch up when it is needed again.
 
 mod backlog;
+mod state;
 
 use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
 
 use self::backlog::Backlog;
 use crate::batch::{Batch, Sizes, Spare};
@@ -28,7 +27,7 @@ const CALM: usize = 8;
 const SHRUNK: f64 = 1e-9;
 
 /// The two engines, and what lets one take over from the other.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Paired {
     network: Arc<Network>,
     /// None after a gap or an alarm, until a clean row starts it again from the online set.

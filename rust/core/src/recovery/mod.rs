@@ -6,6 +6,7 @@
 
 mod blame;
 mod checkpoint;
+mod state;
 
 use self::blame::Blame;
 pub use self::checkpoint::Checkpoint;
@@ -59,15 +60,12 @@ pub trait Filter: Clone {
 }
 
 /// An engine under the rule.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[derive(Clone)]
 pub struct Recovering<F> {
     /// The engine.
-    #[serde(flatten)]
     pub filter: F,
     /// For each sensor, how long it has disagreed with the past. It may be empty, as it is at step 0.
-    #[serde(default)]
     pub disagreement: Vec<u8>,
-    #[serde(skip, default = "Checkpoint::default")]
     checkpoint: Checkpoint<F>,
 }
 

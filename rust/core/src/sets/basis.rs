@@ -1,7 +1,6 @@
 //! Bases in which small generators are boxed, with a proof that the box holds them.
 
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
-use serde::{Deserialize, Serialize};
 
 use crate::arithmetic::rounding::{EPSILON, FLOOR, sum_bound};
 use crate::kernels::rows::{Rows, View};
@@ -11,7 +10,7 @@ use crate::kernels::{add_bound, dots};
 const LEAST_EIGENVALUE: f64 = 1e-12;
 
 /// A matrix `T` with an approximate inverse.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Basis {
     /// `T`.
     pub forward: Rows,
@@ -46,7 +45,7 @@ impl Basis {
         Self::new(axes.clone(), axes.transpose())
     }
 
-    fn new(forward: DMatrix<f64>, inverse: DMatrix<f64>) -> Option<Self> {
+    pub(super) fn new(forward: DMatrix<f64>, inverse: DMatrix<f64>) -> Option<Self> {
         let n = forward.nrows();
         let rounding = inverse.abs() * ((n + 2) as f64 * EPSILON);
         let defect = (DMatrix::identity(n, n) - &inverse * &forward).abs() + &rounding * forward.abs();

@@ -2,4 +2,5 @@
 
 pub(crate) mod basis;
 pub mod reduction;
+mod state;
 pub mod zonotope;

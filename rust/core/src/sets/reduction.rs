@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::arithmetic::rounding::{FLOOR, sum_bound};
 use crate::kernels::rows::{Rows, View};
 use crate::kernels::{Selector, column_excess, column_norms, dots, half_widths, product, radii};
@@ -20,7 +18,7 @@ const BASIS_DRIFT: f64 = 0.005;
 const AXIS_CREDIT: f64 = 0.7;
 
 /// How generators are ranked, and along which axes the small ones are boxed.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Method {
     /// In the basis that whitens the set, and along that basis.
     Whitened,
@@ -33,14 +31,13 @@ pub enum Method {
 }
 
 /// Reduces generator matrices. It keeps its buffers, and its whitening basis while the set keeps its shape.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Reducer {
-    method: Method,
-    basis: Option<Basis>,
+    pub(super) method: Method,
+    pub(super) basis: Option<Basis>,
     /// The squared row norms of the whitened generators when `basis` was made.
-    shape: Vec<f64>,
-    uses: usize,
-    #[serde(skip)]
+    pub(super) shape: Vec<f64>,
+    pub(super) uses: usize,
     buffers: Buffers,
 }
 

@@ -6,7 +6,7 @@ use crate::arithmetic::rounding::{add_up, two_product, two_sum};
 use crate::kernels::rows::Rows;
 
 /// The set of `center + generators * xi` for every `xi` in the unit box.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[derive(Clone)]
 pub struct Zonotope {
     /// One entry a dimension.
     pub center: Vec<f64>,
