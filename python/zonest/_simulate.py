@@ -11,7 +11,9 @@ from zonest._base import limits as _limits
 from zonest._base.arrays import as_array, as_choice, as_count, as_rng, as_vector, counted, first_not_finite
 from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
-from zonest._logs.signals import Signal, read_inputs, read_rows
+from zonest._logs.names import Signal
+from zonest._logs.signals import read_inputs
+from zonest._logs.values import read_rows
 from zonest._models.linear import LinearSystem, as_linear
 from zonest._sets import geometry
 from zonest._sets.zonotope import Zonotope

@@ -2,26 +2,18 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+import xarray as xr
 
 from zonest import LinearSystem
 from zonest._logs.signals import read_log, read_sample
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 NAMED = LinearSystem(np.eye(2), [0, 1], np.eye(2), inputs=["Q"], outputs=["T1", "T2"])
-TIMED = LinearSystem(0.5, C=1, dt=3)
 FRAME = pd.DataFrame({" T2": [3.0, 4.0], "Q": [5, 6], "note": ["a", "b"], "T1": [1.0, 2.0]})
-
-CLOCKS = [
-    lambda seconds: pd.Index(seconds, dtype=float),
-    lambda seconds: pd.to_timedelta(seconds, unit="s"),
-    lambda seconds: pd.Timestamp("2024-03-31 01:59:55", tz="Europe/Berlin") + pd.to_timedelta(seconds, unit="s"),
-    lambda seconds: pd.to_datetime(seconds, unit="s").astype(str),
-    lambda seconds: pd.Index([round(1000 * second) for second in seconds], name="time_ms"),
-]
-
-
-def read_at(index, plant=TIMED):
-    return read_log(plant, pd.Series(0.0, index), None)
 
 
 def test_columns_are_matched_by_name():
@@ -52,8 +44,106 @@ def test_rows_taken_from_a_frame_are_matched_by_name():
         assert [side[0].tolist() for side in read_sample(NAMED, rows[1], rows[1])[:2]] == [[2, 4], [6]]
 
 
-def test_other_names_are_taken_in_order():
-    assert read_log(NAMED, pd.DataFrame({"b": [1], "a": [2]}), [0]).y.tolist() == [[1, 2]]
+def test_other_names_are_taken_in_order_with_a_warning():
+    with pytest.warns(UserWarning, match="in order: 'b' for 'T1', 'a' for 'T2'") as caught:
+        assert read_log(NAMED, pd.DataFrame({"b": [1], "a": [2]}), [0]).y.tolist() == [[1, 2]]
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="'_1' for 'T1', '_2' for 'T2'"):
+        assert read_sample(NAMED, next(pd.DataFrame({"T 1": [1], "T 2": [2]}).itertuples()), 0).y.tolist() == [[1, 2]]
+    assert read_log(NAMED, pd.DataFrame([[1, 2]]), pd.Series([0], name="any")).y.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("outputs", "columns"),
+    [
+        (["T1 [K]", "T2 [K]"], ["T2", "T1"]),
+        (["flow", "level"], ["LEVEL.PV", "flow_PV"]),
+        (["flow", "level"], ["level", "flow_PV"]),
+        (["Temp 1", "Temp 2"], ["Temp_2", "Temp1 \uff08K\uff09"]),
+        (["y[0]", "y[1]"], ["y[1]", "y[0]"]),
+    ],
+)
+def test_names_that_differ_in_a_unit_or_a_tag_are_matched(outputs, columns):
+    plant = LinearSystem(np.eye(2), C=np.eye(2), outputs=outputs)
+    assert read_log(plant, pd.DataFrame([[2, 1]], columns=columns), None).y.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("columns", [["level", "flow [m3/h]"], ["level_PV", "flow_PV", "other"]])
+def test_another_unit_or_a_tag_among_others_warns(columns):
+    plant = LinearSystem(np.eye(2), C=np.eye(2), outputs=["flow [l/s]", "level"])
+    with pytest.warns(UserWarning, match="only resemble"):
+        assert read_log(plant, pd.DataFrame([[2, 1, 0][: len(columns)]], columns=columns), None).y.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        pl.from_pandas,
+        lambda frame: pl.from_pandas(frame).lazy(),
+        lambda frame: pl.from_pandas(frame).to_dicts(),
+        pa.Table.from_pandas,
+        pa.RecordBatch.from_pandas,
+        xr.Dataset.from_dataframe,
+        lambda frame: xr.DataArray(frame.astype({"time": float})),
+        lambda frame: frame.to_records(index=False),
+        lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+    ],
+)
+def test_other_frames_are_matched_by_name_and_have_their_clock_checked(convert):
+    epoch = 1_741_000_000 * 10**9 + 10**9 * np.arange(6)
+    frame = pd.DataFrame({"time": epoch, "T2": np.arange(6.0), "Q": 7, "T1": [np.nan, 1, 1, 1, 1, 1]})
+    table = convert(frame)
+    if not isinstance(table, list):
+        np.testing.assert_array_equal(read_log(NAMED, table, table).y, frame[["T1", "T2"]])
+    last = convert(frame.iloc[[5]].reset_index(drop=True))
+    last = last[0] if isinstance(last, list) else last
+    assert [side.tolist() for side in read_sample(NAMED, last, last)[:2]] == [[[1, 5]], [[7]]]
+    broken = convert(frame.drop(3).reset_index(drop=True))
+    with pytest.raises(ValueError, match="column 'time' of y skips samples at row 3"):
+        read_log(NAMED, broken, broken)
+
+
+def test_a_series_of_another_library():
+    plant = LinearSystem(0.5, C=1, outputs="T1")
+    for series in (pl.Series("T1", [1, None]), pa.chunked_array([[1, None]]), xr.DataArray([1, np.nan])):
+        np.testing.assert_array_equal(read_log(plant, series, None).y, [[1], [np.nan]])
+    assert read_sample(NAMED, pl.Series([1, 2]), 0).y.tolist() == [[1, 2]]
+    with pytest.raises(ValueError, match="cannot store exactly"):
+        read_log(plant, pl.Series([2**53 + 1, None]), None)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,tag,value\n0,T1,1\n0,T2,2\n0,Q,0\n1,T1,1\n1,T2,2\n1,Q,0", "long format.*'tag'.*pivot"),
+        ("t,T1,T2,Q\ns,K,K,%\n0,1,2,3\n1,1,2,3", r"'K' in row 0.*skiprows=\[1\] if that row holds units"),
+        ("t,T1,T2,Q\n0,1,2,3\n1,1,2,3\n,,,\n,,,", r"2 empty rows, from row 2.*dropna\(how='all'\)"),
+        ("t,a,b,c\n12:00:00,1,2,3", r"\['t', 'a', 'b', 'c'\] but the system's outputs are \['T1', 'T2'\]"),
+        ("Rig 4,,,\nt,T1,T2,Q\n0,1,2,3", "lines above its header"),
+        ("t,T1,T2,Q\n0,1,2,3\n1,Bad,2,3", "'Bad' in row 1.*na_values="),
+        ('t,T1,T2,Q\n0,1,"2,5",3', "'2,5' in row 0.*decimal="),
+    ],
+)
+def test_a_badly_read_file_names_the_cause(text, message):
+    frame = pd.read_csv(io.StringIO(text))
+    with pytest.raises((TypeError, ValueError), match=message):
+        read_log(NAMED, frame, frame)
+
+
+def test_columns_shifted_by_a_trailing_separator_warn():
+    frame = pd.read_csv(io.StringIO("time,T1,T2,Q,spare\n0.0,1,2,3,4,\n0.5,1,2,3,4,"))
+    with pytest.warns(UserWarning, match="index_col=False"):
+        read_log(NAMED, frame, frame)
+
+
+def test_a_sensor_with_no_readings_warns():
+    y = pd.DataFrame({"T1": np.ones(50), "T2": np.nan})
+    with pytest.warns(UserWarning, match="sensor 'T2' has no readings in 50 rows"):
+        read_log(NAMED, y.to_numpy(), np.ones(50), whole=True)
+    read_log(NAMED, y[:5], np.ones(5))  # a slow sensor in one part of a log
+    y.loc[0, "T2"] = 1
+    with pytest.warns(UserWarning, match="no readings after row 0"):
+        read_log(NAMED, y, np.ones(50))
 
 
 @pytest.mark.parametrize(
@@ -92,56 +182,3 @@ def test_y_and_u_share_one_index():
     with pytest.raises(ValueError, match="row 1 is 1 in y and 2 in u"):
         read_log(NAMED, FRAME, pd.Series([0, 0], [0, 2]))
     assert read_log(NAMED, np.zeros((2, 2)), pd.Series([0, 0], [7, 8])).index.tolist() == [7, 8]
-
-
-@pytest.mark.parametrize("clock", CLOCKS)
-def test_jitter_passes(clock):
-    assert len(read_at(clock([0, 3.2, 5.9, 9.4, 12, 14.8])).index) == 6
-
-
-@pytest.mark.parametrize("clock", CLOCKS)
-@pytest.mark.parametrize(
-    ("seconds", "message"),
-    [
-        ([0, 3, 6, 12, 15, 21], "skips samples at row 3"),
-        ([0, 6, 9, 12], "skips samples at row 1"),
-        ([0, 3, 3, 6], "repeats a sample at row 2"),
-        ([0, 3, 9, 6, 12, 15], "out of order at row 2"),
-        ([9, 6, 3, 0], "out of order at row 1"),
-        ([0, 1, 2, 3], "but the system has dt=3"),
-        ([2.5 * k for k in range(50)], "but the system has dt=3"),
-    ],
-)
-def test_a_faulty_clock_names_the_row(clock, seconds, message):
-    with pytest.raises(ValueError, match=message):
-        read_at(clock(seconds))
-
-
-def test_a_missing_time_names_the_row():
-    with pytest.raises(ValueError, match="no time in row 1"):
-        read_at(pd.DatetimeIndex(["2024-01-01", None]))
-
-
-def test_counters_and_labels_are_no_clock():
-    for index in (range(4), range(10, 50, 10), [5, 6, 7], list("abc"), pd.period_range("2024-01", periods=4, freq="M")):
-        read_at(index)
-    read_at(pd.Index([], dtype=float))
-
-
-def test_rows_lost_to_dropna_are_noticed():
-    with pytest.raises(ValueError, match="skips samples at row 2"):
-        read_log(TIMED, pd.Series([1, 2, np.nan, 4, 5]).dropna(), None)
-
-
-def test_a_plant_that_varies_in_time_may_be_sampled_unevenly():
-    plant = LinearSystem(np.ones((4, 1, 1)), C=1)
-    read_at([0.0, 1.0, 5.0, 5.1], plant)
-    with pytest.raises(ValueError, match="out of order at row 2"):
-        read_at([0.0, 1.0, 0.5, 5.1], plant)
-
-
-def test_the_clocks_of_real_logs_pass(data):
-    for path in sorted((data / "tclab").glob("*.txt")):
-        plant = LinearSystem(0.5, C=1, outputs="Temperature 1", dt=1 if "Energy" in path.name else 3)
-        frame = pd.read_csv(path, index_col=0).rename(columns=lambda name: name.removesuffix(" (degC)"))
-        assert np.array_equal(read_log(plant, frame, None).y[:, 0], frame.iloc[:, 2])

@@ -215,7 +215,7 @@ def _to_ndarray(name: str, value: Any) -> np.ndarray[Any, Any]:
         # Large integers that came mixed with floats were rounded on the way, so look at them one by one.
         if isinstance(value, list | tuple):
             return np.array(value, dtype=object)
-        if hasattr(value, "columns"):
+        if hasattr(value, "columns") and hasattr(value, "astype"):
             return np.asarray(value.astype(object))
     return array
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from zonest._base.types import Array
 
-Kind = Literal["seconds", "dates", "times of day"]
+Kind = Literal["seconds", "dates", "ambiguous dates", "times of day"]  # 04/03/2025 is ambiguous
 
 DAY = 86_400
 
@@ -44,6 +44,13 @@ class Clock(NamedTuple):
 
     def _since(self, last: str) -> float:
         kind, _, time = last.partition(":")
+        if "ambiguous dates" in (kind, self.kind) and (
+            kind != self.kind or self._time(0) // DAY != Fraction(time) // DAY
+        ):
+            raise ValueError(
+                "the date has changed since the call before, and its day and month could be swapped; "
+                "convert the times with pandas.to_datetime(..., dayfirst=...)"
+            )
         if kind != self.kind:
             raise ValueError(
                 f"these rows are timed in {self.kind}, but the earlier ones were timed in {kind}; "

@@ -1,26 +1,29 @@
-"""Measurements and inputs, from whatever form they come in to float64 arrays with time first."""
+"""A log: its measurements, its inputs and its times, checked against the plant."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from numbers import Real
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from zonest._base import limits as _limits
-from zonest._base.arrays import as_floats, counted, describe_shape, first_not_finite
+from zonest._base.errors import warn
 from zonest._base.types import Array
-from zonest._logs import frames, timing
 from zonest._logs.clock import Clock
-from zonest._logs.frames import Signal as Signal
+from zonest._logs.names import Signal
+from zonest._logs.tables import Table, as_row, as_rows, as_table, table_of
+from zonest._logs.timing import time_rows
+from zonest._logs.values import read_row, read_rows, read_sides, read_signal, sides_of
 from zonest._models.system import System
 from zonest._sets.interval import Interval
 
 _FLOAT64 = np.dtype(np.float64)
 _PLAIN_NUMBERS = (float, np.float64, int)
 _PLAIN_RANGE = 2.0**53  # within it an integer converts exactly
+_LONG = 20  # rows in which even a slow sensor is expected to give a second reading
 _NOTHING = np.empty(0)
 _NOTHING.setflags(write=False)
 
@@ -46,15 +49,23 @@ class Log(NamedTuple):
         return self
 
 
-def read_log(system: System, y: object, u: object, t: object = None) -> Log:
-    """Return y and u with one row for each step, their index and their clock. Clean float64 arrays are not copied."""
-    outputs, y_upper = _read_sides(_outputs(system), y, read_signal)
+def read_log(system: System, y: object, u: object, t: object = None, *, whole: bool = False) -> Log:
+    """Return y and u with one row for each step, their index and their clock. Clean float64 arrays are not copied.
+
+    `whole` says that no more rows will follow, so that a sensor with no readings earns a warning.
+    """
+    given = _with_tables(y)
+    y, u = given, given if u is y else _with_tables(u)
+    outputs, y_upper = read_sides(_outputs(system), y, read_signal)
     steps = len(outputs)
     _limits.require_within(
         "steps times states", steps * system._sizes.states, _limits.RESULT_ENTRIES, "feed the log in parts"
     )
     inputs, u_upper = _read_input_sides(system, u, steps, f"y has {steps:,}")
-    index, clock = timing.of_log(system, _sides("y", y) | _sides("u", u), t, steps)
+    tables = _tables(system, y, u, _as_whole_table)
+    index, clock = time_rows(system, tables, t, outputs, steps)
+    if steps > 1 and (whole or (isinstance(y, Table) and steps >= _LONG)):
+        _warn_if_silent(system, outputs)
     return Log(outputs, inputs, index, y_upper, u_upper, clock)
 
 
@@ -63,9 +74,10 @@ def read_inputs(system: System, u: object, steps: int, t: object = None, *, rows
 
     The index and the clock are those of the result, which has `rows` rows if that is not `steps`.
     """
+    u, y = _with_tables(u), np.empty((steps, 0))
     inputs, u_upper = _read_input_sides(system, u, steps, f"steps is {steps:,}")
-    index, clock = timing.of_log(system, _sides("u", u), t, steps if rows is None else rows)
-    return Log(np.empty((steps, 0)), inputs, index, None, u_upper, clock)
+    index, clock = time_rows(system, _tables(system, None, u, _as_whole_table), t, y, steps if rows is None else rows)
+    return Log(y, inputs, index, None, u_upper, clock)
 
 
 def read_sample(system: System, y: object, u: object, t: object = None) -> Log:
@@ -73,101 +85,57 @@ def read_sample(system: System, y: object, u: object, t: object = None) -> Log:
     _, inputs, outputs = system._sizes
     y_vector = _plain_sample(y, outputs)
     u_vector = _NOTHING if u is None and not inputs else _plain_sample(u, inputs)
-    y_row, y_upper = _read_sides(_outputs(system), y, _read_row) if y_vector is None else (y_vector[None], None)
-    u_row, u_upper = _read_sides(_inputs(system), u, _read_row) if u_vector is None else (u_vector[None], None)
+    y_row, y_upper = read_sides(_outputs(system), y, read_row) if y_vector is None else (y_vector[None], None)
+    u_row, u_upper = read_sides(_inputs(system), u, read_row) if u_vector is None else (u_vector[None], None)
     if t is None and not system._continuous:
         return Log(y_row, u_row, None, y_upper, u_upper)
-    index, clock = timing.of_sample(system, _sides("y", y) | _sides("u", u), t)
+    tables = _tables(system, y, u, _as_one_row) if t is None and (y_vector is None or u_vector is None) else {}
+    index, clock = time_rows(system, tables, t, y_row, 1)
     return Log(y_row, u_row, index, y_upper, u_upper, clock)
 
 
-def read_signal(signal: Signal, value: object) -> Array:
-    """Return a signal with any number of rows."""
-    name, noun, size = signal[:3]
-    if value is None:
-        raise _missing(signal)
+def _with_tables(value: Any) -> Any:
+    """Convert any frame once, since that may mean collecting a lazy one."""
     if isinstance(value, Interval):
-        raise TypeError(f"{name} must hold plain values, not an Interval")
-    if frames.is_pandas(value):
-        array = frames.read_table(signal, value)
-    elif isinstance(value, list | tuple) and value and signal.names and all(map(frames.is_labelled, value)):
-        array = as_floats(name, [frames.read_row(signal, row) for row in value], limit=_limits.RESULT_ENTRIES)
-    else:
-        array = as_floats(name, value, limit=_limits.RESULT_ENTRIES)
-    if array.ndim == 1 and (size == 1 or array.size == 0):
-        array = array.reshape(array.size, size)
-    if array.ndim != 2:
-        one_sample = f"; for a single sample pass [{name}]" if array.ndim < 2 and array.size == size else ""
-        raise ValueError(
-            f"{name} must have one row for each step and {counted(size, 'column')}, one for each {noun}, "
-            f"but {describe_shape(array)}{one_sample}"
-        )
-    if array.shape[1] != size:
-        way_out = f"; time goes first, so try {name}.T" if len(array) == size else ""
-        raise ValueError(
-            f"{name} has {counted(array.shape[1], 'column')} but the system has {counted(size, noun)}{way_out}"
-        )
-    return _checked(signal, array)
+        return Interval(as_table(value.lower) or value.lower, as_table(value.upper) or value.upper)
+    return as_table(value) or value
 
 
-def read_rows(signal: Signal, value: object, steps: int, reason: str) -> Array:
-    """Return exactly `steps` rows of a signal, which may be left out only if the plant has none of it."""
-    if signal.size == 0:
-        if value is not None and (isinstance(value, Interval) or np.size(value)):
-            raise ValueError(f"{signal.name} was given but the system has no {signal.noun}s; leave it out")
-        return np.empty((steps, 0))
-    array = read_signal(signal, value)
-    if len(array) != steps:
-        raise ValueError(f"{signal.name} has {counted(len(array), 'row')} but {reason}; it needs one for each step")
-    return array
+def _tables(system: System, y: object, u: object, convert: Callable[[object], Table | None]) -> dict[str, Table]:
+    """Return the tables among y and u. One that holds nothing but its signal keeps only its index."""
+    tables = {}
+    for signal, value in [(_outputs(system), y), (_inputs(system), u)][: 1 if u is y else 2]:
+        for name, side in sides_of(signal.name, value).items():
+            if table := convert(side):
+                tables[name] = replace(table, labels=[]) if len(table.labels) == signal.size else table
+    return tables
+
+
+def _as_whole_table(value: object) -> Table | None:
+    rows = as_rows(value)
+    return table_of(rows) if rows else as_table(value)
+
+
+def _as_one_row(value: object) -> Table | None:
+    if row := as_row(value):
+        return table_of([row])
+    table = as_table(value)
+    return table if table and table.rows == 1 else None
+
+
+def _warn_if_silent(system: System, y: Array) -> None:
+    for i in np.flatnonzero(np.isnan(y[-1])):
+        has_first = not np.isnan(y[0, i])
+        if np.isnan(np.fmax.reduce(y[1:, i])) and (len(y) >= _LONG or not has_first):
+            name = repr(system.outputs[i]) if system.outputs else i
+            warn(
+                f"sensor {name} has no readings{' after row 0' if has_first else ''} in {len(y):,} rows, so the bounds "
+                "do without it; if it should have some, check its column and any join or reindex on the times"
+            )
 
 
 def _read_input_sides(system: System, u: object, steps: int, reason: str) -> tuple[Array, Array | None]:
-    return _read_sides(_inputs(system), u, lambda signal, side: read_rows(signal, side, steps, reason), steps)
-
-
-def _read_sides(
-    signal: Signal, value: object, read: Callable[[Signal, object], Array], steps: int | None = None
-) -> tuple[Array, Array | None]:
-    """Return the two sides of an Interval, or plain values and None."""
-    if not isinstance(value, Interval) or signal.size == 0:
-        return read(signal, value), None
-    sides = _sides(signal.name, value)
-    signals = {name: signal._replace(name=name, may_be_infinite=signal.has_gaps) for name in sides}
-    constant = [name for name, side in sides.items() if _is_constant(side, signal.size)]
-    if len(constant) == 2 and steps is None:
-        constant = constant[:1] if np.ndim(value.lower) == 0 else constant[1:]  # the other side says how many rows
-    arrays = {name: read(signals[name], side) for name, side in sides.items() if name not in constant}
-    shape = next(iter(arrays.values())).shape if arrays else (steps or 0, signal.size)
-    for name in constant:
-        arrays[name] = _checked(signals[name], np.full(shape, as_floats(name, sides[name])))
-    lower, upper = (arrays[name] for name in sides)
-    if len(lower) != len(upper):
-        raise ValueError(
-            f"{signal.name}.lower has {counted(len(lower), 'row')} but {signal.name}.upper has {len(upper):,}"
-        )
-    if (empty := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
-        row, column = np.argwhere(empty)[0]
-        raise ValueError(
-            f"{signal.name}.lower must not exceed {signal.name}.upper, and a real number must lie between them, but "
-            f"they are {lower[row, column]} and {upper[row, column]} in {_place(signal, row, column)}"
-        )
-    if (gaps := np.isnan(lower) | np.isnan(upper) | (np.isinf(lower) & np.isinf(upper))).any():
-        lower, upper = np.where(gaps, np.nan, lower), np.where(gaps, np.nan, upper)
-    return lower, upper
-
-
-def _sides(name: str, value: object) -> dict[str, object]:
-    if isinstance(value, Interval):
-        return {f"{name}.lower": value.lower, f"{name}.upper": value.upper}
-    return {name: value}
-
-
-def _is_constant(side: Any, size: int) -> bool:
-    """Return whether a side of an Interval is one number, or an unlabelled one for each signal."""
-    if type(side) in (list, tuple):
-        return len(side) == size and all(isinstance(item, Real) for item in side)
-    return isinstance(side, Real) or (type(side) is np.ndarray and side.shape in ((), (size,)))
+    return read_sides(_inputs(system), u, lambda signal, side: read_rows(signal, side, steps, reason), steps)
 
 
 def _outputs(system: System) -> Signal:
@@ -190,38 +158,3 @@ def _plain_sample(value: Any, size: int) -> Array | None:
         if type(item) not in _PLAIN_NUMBERS or not -_PLAIN_RANGE < item < _PLAIN_RANGE:
             return None
     return np.array(items, _FLOAT64)
-
-
-def _read_row(signal: Signal, value: object) -> Array:
-    name, noun, size = signal[:3]
-    if value is None:
-        raise _missing(signal)
-    array = frames.read_row(signal, value) if frames.is_labelled(value) else as_floats(name, value)
-    if array.size != size or array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
-        way_out = "; use run for several samples" if size and array.size > size else ""
-        raise ValueError(f"{name} {describe_shape(array)} but the system has {counted(size, noun)}{way_out}")
-    return _checked(signal, array.reshape(1, size))
-
-
-def _missing(signal: Signal) -> ValueError:
-    if signal.size == 0:
-        return ValueError(f"{signal.name} is missing and the system has no {signal.noun}s; give it C, or use reach")
-    way_out = "NaN marks a sensor that gave nothing" if signal.has_gaps else "pass zeros if they really are zero"
-    return ValueError(f"{signal.name} is missing but the system has {counted(signal.size, signal.noun)}; {way_out}")
-
-
-def _checked(signal: Signal, array: Array) -> Array:
-    place = None if signal.may_be_infinite else first_not_finite(array, allow_nan=signal.has_gaps)
-    if place is None:
-        return array
-    if signal.has_gaps:
-        way_out = "write NaN where a sensor gave nothing"
-    elif signal.name == "u":
-        way_out = "only y may have gaps, so give an input that was not logged its range, with Interval(lower, upper)"
-    else:
-        way_out = "only y may have gaps or be unbounded"
-    raise ValueError(f"{signal.name} must be finite, but is {array[place]} in {_place(signal, *place)}; {way_out}")
-
-
-def _place(signal: Signal, row: int, column: int) -> str:
-    return f"row {row}, column {repr(signal.names[column]) if signal.names else column}"

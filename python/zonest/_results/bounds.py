@@ -11,7 +11,8 @@ import numpy as np
 from zonest._base.arrays import counted
 from zonest._base.extras import require
 from zonest._base.types import Array
-from zonest._logs.signals import Signal, read_signal
+from zonest._logs.names import Signal
+from zonest._logs.values import read_signal
 from zonest._sets.interval import Interval
 
 if TYPE_CHECKING:
@@ -129,7 +130,7 @@ class Bounds:
         ndarray of bool with shape (steps,), or bool for the bounds of one step
         """
         states = self._read_states("x", x, list(range(self.lower.shape[-1])))
-        inside = ~((states < self.lower) | (states > self.upper)).any(axis=1)
+        inside: Any = ~((states < self.lower) | (states > self.upper)).any(axis=1)
         return inside if self.lower.ndim == 2 else bool(inside[0])
 
     def to_pandas(self) -> DataFrame:
