@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from zonest._base.types import Array
 from zonest._storage.content import State
 from zonest._storage.format1.dump import Dump, decode, matrix, series_at, vector
 
@@ -44,7 +45,7 @@ def _online(engine: Dump) -> State:
             "unbounded": {str(index): {"entries": entries} for index, entries in enumerate(directions)},
             "hints": {name: vector(joint[name])[first:] for name in ("radius", "size")},
         },
-        "samples": vector(engine["samples"]),
+        "samples": _samples(engine),
         "hints": {"spare": engine["budget"]["spare"]},
     }
     if engine["riccati"] is not None:
@@ -53,6 +54,18 @@ def _online(engine: Dump) -> State:
         basis = {name: matrix(reducer["basis"][name]) for name in ("forward", "inverse")}
         state["hints"]["reducer"] = basis | {"shape": vector(reducer["shape"]), "uses": reducer["uses"]}
     return state
+
+
+def _samples(engine: Dump) -> Array:
+    """Return the latest samples, with a gap for each reading that has just alarmed.
+
+    An observer that reads a sample again a step later used to reject it again, and now expects it to be left out.
+    Its first and last checks are on the newest readings, and a check that had just failed had two strikes or more.
+    """
+    samples, strikes, outputs = vector(engine["samples"]), vector(engine["strikes"]), engine["model"]["sizes"]["outputs"]
+    if engine["riccati"] is not None and engine["model"]["takes_gaps"] and outputs:
+        samples[:outputs][np.maximum(strikes[:outputs], strikes[-outputs:]) >= 2] = np.nan
+    return samples
 
 
 def _fixed(engine: Dump) -> State:

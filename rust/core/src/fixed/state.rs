@@ -86,6 +86,7 @@ impl Margin {
             .with("peaks", &self.peaks[..])
             .with("dropped", &self.dropped.once[..])
             .with("margin", &self.value[..])
+            .with("stale", self.stale)
             .with("signature", &self.signature(network, radius)[..]);
         State::new()
             .with("length", self.length)
@@ -114,7 +115,8 @@ impl Margin {
         self.restore_blocks(state, step)?;
         self.peaks = hints.magnitudes("peaks", channels).map_or(vec![0.0; channels], <[f64]>::to_vec);
         if let (Ok(once), Ok(value)) = (hints.magnitudes("dropped", computed), hints.magnitudes("margin", computed)) {
-            (self.dropped.once, self.value, self.stale) = (once.to_vec(), value.to_vec(), false);
+            (self.dropped.once, self.value, self.stale) =
+                (once.to_vec(), value.to_vec(), hints.flag("stale").unwrap_or(true));
             let signature = self.signature(network, radius);
             if hints.vector("signature", signature.len()).is_ok_and(|saved| saved == signature) {
                 return Ok(());
