@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from zonest._design.gains.modes import spectral_radius
 from zonest._design.gains.riccati import ErrorModel, steady_gain
+from zonest._design.l1 import weights as l1_weights
 from zonest._design.l1.weights import innovation_weights
 from zonest._design.response import impulse_response
 from zonest._numerics.lp import LinearProgram, Solution
@@ -227,3 +228,22 @@ def test_very_large_plant_keeps_the_kalman_filter():
     plant = model(np.eye(150, k=1) + np.eye(150) / 100, np.eye(150)[::3], np.eye(150), np.eye(50))
     L, weights = design(plant)
     assert_allclose(weights, kalman_weights(plant, L), atol=1e-9)
+
+
+def chain(n, damping):
+    """A slow rod with one sensor, whose states are solved together."""
+    A, E = sampled(np.eye(n, k=1) + np.eye(n, k=-1) - (2 + damping) * np.eye(n), np.eye(n)[:, [n // 4]], 0.2)
+    return model(A, np.eye(n)[n // 2], E, 1e-3)
+
+
+def test_many_states_together_match_their_linear_programs(monkeypatch):
+    plant, solved = chain(36, 0.01), []
+    reweight = l1_weights.solve_by_reweighting
+    monkeypatch.setattr(l1_weights, "solve_by_reweighting", lambda problem: solved.append(1) or reweight(problem))
+    together = half_widths(plant, *design(plant), steps=5000)
+    assert solved
+    assert together[18] <= 1e-3 * (1 + 1e-9)  # the state that the sensor reads
+    L, some = steady_gain(plant), np.eye(36)[::7]
+    monkeypatch.setattr(l1_weights, "_DEFAULT_WORK", l1_weights._DEFAULT_WORK / 6)
+    alone = innovation_weights(plant, L, some, np.zeros((6, 2)))
+    assert (together[::7] <= 1.01 * half_widths(plant, L, alone, some, steps=5000)).all()

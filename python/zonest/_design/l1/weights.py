@@ -12,7 +12,9 @@ import numpy as np
 from zonest._base import limits as _limits
 from zonest._base.types import Array
 from zonest._design.gains.riccati import ErrorModel, error_covariance, whitening
-from zonest._design.l1.program import Innovation, StateProblem, Window
+from zonest._design.l1.problem import Innovation, Problem, Window, absolute_sums
+from zonest._design.l1.program import solve_by_programs
+from zonest._design.l1.reweighting import solve_by_reweighting
 from zonest._design.response import impulse_response
 
 # Work is states times rows squared times columns of a program, so that no result depends on the clock.
@@ -22,12 +24,16 @@ _MOST_WORK = 4e10
 _KNOTS = (48, 32, 24)
 _AMPLE_WINDOW = 128
 _KNOTTED_ENTRIES = 1e7
+_MANY_STATES = 32  # from here on, long windows are solved for all states at once
 
 _UNSETTLED = 0.2  # the share of the Kalman filter's half-width that may lie past the first window tried
 _WORTH_DOUBLING = 2e-3
 _ROOMY = 0.8  # weights that end within this share of their window have no use for a longer one
 _TRIM = 1e-4
 _ROUNDING = 1e-10
+
+
+_Shape = tuple[int, int | None]  # a window's length and its knots
 
 
 class _Budget(NamedTuple):
@@ -59,8 +65,9 @@ def innovation_weights(
 
     With no `window`, each state starts from the time that the Kalman filter's error takes to settle, but past `least`,
     and doubles that while it pays and a fixed budget of work allows. A slow plant goes on from there with weights that
-    are piecewise linear in the lag. Trailing weights that do not matter are dropped. A plant too large for any program
-    keeps the Kalman filter's weights. `track` wraps the range of states, for a progress bar.
+    are piecewise linear in the lag. A plant with many states solves its longest windows by reweighted least squares,
+    for all states at once. Trailing weights that do not matter are dropped. A plant too large for any program keeps the
+    Kalman filter's weights. `track` wraps the range of states, for a progress bar.
 
     Raises
     ------
@@ -108,20 +115,28 @@ def _weights_by_state(
     uncancelled = (np.abs(report) + np.abs(kalman) @ np.abs(C)) @ np.abs(samples).sum(axis=(0, 1))
     uncancelled += np.abs(feedthrough).sum(axis=1)
     rows, directs = report - kalman @ C, feedthrough - kalman @ F
-    found = []
+    terms = np.abs(samples.reshape(-1, len(N)) @ rows.T).reshape(len(times), -1, len(rows))
+    units = np.maximum(terms.max(axis=(0, 1)), np.abs(directs).max(axis=1))
+    mass = np.cumsum(np.vstack([absolute_sums(directs), terms.sum(axis=1)]), axis=0)
+    settled = np.append(0, times + 1)[np.argmax(mass >= (1 - _UNSETTLED) * mass[-1], axis=0)]
+    worthwhile = np.flatnonzero((_ROUNDING * uncancelled < mass[-1]) & (mass[-1] < np.inf)).tolist()
+    together = window is None and budget.knotted > 0 and len(worthwhile) >= _MANY_STATES
+
+    def solve(states: list[int], shape: _Shape) -> tuple[Problem, Array]:
+        problem = Problem(windows(*shape), rows[states] / units[states, None], directs[states] / units[states, None])
+        long = together and 2 * shape[0] > budget.free
+        return problem, solve_by_reweighting(problem) if long else solve_by_programs(problem)
+
+    found, solved = [], dict[int, Array]()
     for state in track(range(len(report))):
-        response = np.abs(np.vstack([directs[state], samples @ rows[state]]))
-        taps = np.zeros((1, len(C)))
-        if _ROUNDING * uncancelled[state] < response.sum() < np.inf:
-            unit = response.max()
-            problem = partial(StateProblem, row=rows[state] / unit, direct=directs[state] / unit)
-            if window is None:
-                mass = np.cumsum(response.sum(axis=1))
-                settled = int(np.append(0, times + 1)[np.searchsorted(mass, (1 - _UNSETTLED) * mass[-1])])
-                weights = _solve_growing(problem(windows(*shape)) for shape in _growing_windows(settled, budget))
-            else:
-                weights = problem(windows(window, None)).solve()
-            taps = unit * weights.reshape(-1, len(white)) @ white
+        if state in worthwhile and window is not None:
+            solved[state] = solve([state], (window, None))[1][0]
+        elif state in worthwhile and state not in solved:
+            states = worthwhile if together else [state]
+            solved |= _solve_growing({i: list(_growing_windows(int(settled[i]), budget)) for i in states}, solve)
+        taps = (
+            units[state] * solved[state].reshape(-1, len(white)) @ white if state in solved else np.zeros((1, len(C)))
+        )
         taps[0] += kalman[state]
         found.append(taps)
     return found
@@ -150,7 +165,7 @@ def _default_budget(model: ErrorModel, states: int, least: int) -> _Budget:
     return _Budget(first, free, 0, 0)
 
 
-def _growing_windows(settled: int, budget: _Budget) -> Iterator[tuple[int, int | None]]:
+def _growing_windows(settled: int, budget: _Budget) -> Iterator[_Shape]:
     """Yield the length and the knots of ever longer windows, for an error that takes `settled` steps to settle."""
     first = max(settled, budget.first)
     step = 2 ** (first.bit_length() - 2)  # rounding up to few lengths lets states share their windows
@@ -169,30 +184,37 @@ def _growing_windows(settled: int, budget: _Budget) -> Iterator[tuple[int, int |
         yield budget.knotted, budget.knots
 
 
-def _solve_growing(problems: Iterable[StateProblem]) -> Array:
-    """Return one state's trimmed weights, taking ever longer windows until another cannot pay."""
-    best, half_width = np.zeros(0), np.inf
-    for problem in problems:
-        weights = problem.solve()
-        head, tail = (np.abs(part).sum() for part in problem.residual(weights))
-        gain = 1 - (head + tail) / half_width
-        if gain > _TRIM or best.size == 0:
-            best, half_width = _trimmed(problem, weights, head + tail), head + tail
-        if gain < _WORTH_DOUBLING or (tail < _WORTH_DOUBLING * head and len(best) <= _ROOMY * len(weights)):
-            break
+def _solve_growing(
+    plans: dict[int, list[_Shape]], solve: Callable[[list[int], _Shape], tuple[Problem, Array]]
+) -> dict[int, Array]:
+    """Return each state's trimmed weights, taking the ever longer windows of its plan until another cannot pay."""
+    best, least = dict[int, Array](), dict.fromkeys(plans, np.inf)
+    for shape in sorted({shape for plan in plans.values() for shape in plan}, key=lambda shape: shape[0]):
+        states = [state for state, plan in plans.items() if shape in plan]
+        if not states:
+            continue
+        problem, weights = solve(states, shape)
+        heads, tails = map(absolute_sums, problem.residual(weights))
+        lengths = _trimmed_lengths(problem, weights, heads + tails)
+        for state, row, length, head, tail in zip(states, weights, lengths, heads, tails, strict=True):
+            gain = 1 - (head + tail) / least[state]
+            if gain > _TRIM or state not in best:
+                best[state], least[state] = row[:length], head + tail
+            if gain < _WORTH_DOUBLING or (tail < _WORTH_DOUBLING * head and len(best[state]) <= _ROOMY * len(row)):
+                plans[state] = []
     return best
 
 
-def _trimmed(problem: StateProblem, weights: Array, half_width: float) -> Array:
-    """Drop trailing lags for as long as the half-width hardly grows, and stays below the Kalman filter's."""
-    allowed = min(half_width * (1 + _TRIM), problem.unweighted)
+def _trimmed_lengths(problem: Problem, weights: Array, half_widths: Array) -> list[int]:
+    """Return how many weights each state needs for its half-width hardly to grow, and to stay below Kalman's."""
+    allowed = np.minimum(half_widths * (1 + _TRIM), problem.unweighted)
     outputs = len(problem.window.innovation.C)
-    lags = np.arange(len(weights)) // outputs
-    short, enough = -1, problem.window.length
-    while enough - short > 1:
+    lags = np.arange(weights.shape[1]) // outputs
+    short, enough = np.full(len(weights), -1), np.full(len(weights), problem.window.length)
+    # Among many states the longest weights set the cost of a step, so a rough length will do for each.
+    resolution = max(problem.window.length // 6, 1) if len(weights) > 1 else 1
+    while (undecided := enough - short > resolution).any():
         middle = (short + enough) // 2
-        if problem.half_width(weights * (lags <= middle)) <= allowed:
-            enough = middle
-        else:
-            short = middle
-    return weights[lags <= enough]
+        fits = problem.half_widths(weights * (lags <= middle[:, None])) <= allowed
+        short, enough = np.where(undecided & ~fits, middle, short), np.where(undecided & fits, middle, enough)
+    return [(int(last) + 1) * outputs for last in enough]
