@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from zonest import Bounds, LinearSystem, Zonotope
+from zonest import Bounds, Interval, LinearSystem, Zonotope
 
 PLANT = LinearSystem(np.eye(2), states=["$\\bad{$", "_hidden"], dt=0.5)
 
@@ -35,6 +35,58 @@ def test_a_long_run_hides_no_spike_or_alarm():
     assert list(lines["alarm"].get_xdata()) == [333_333 * 0.5]
 
 
+def lines(ax):
+    return {line.get_label(): line for line in ax.lines}
+
+
+def test_a_truth_outside_is_marked_however_little():
+    truth = np.full((5, 2), 0.5)
+    truth[3, 1], truth[1, 1], truth[0, 0] = np.nextafter(1, 2), np.nan, 1
+    for centered in (False, True):
+        first, second = band(5).plot(truth, centered=centered)
+        assert "truth outside" not in lines(first) and list(lines(second)["truth outside"].get_xdata()) == [1.5]
+        assert [text.get_text() for text in first.get_legend().get_texts()] == ["bounds", "truth", "truth outside"]
+
+
+def test_only_a_lone_true_value_gets_a_dot():
+    line = band(6).plot([0.5, 0.5, np.nan, 0.25, np.nan, np.nan], states=0).lines[0]
+    assert line.get_xydata()[line.get_markevery()].tolist() == [[1.5, 0.25]]
+
+
+def test_the_view_about_the_centre():
+    signal = 100 * np.arange(4.0)[:, None]
+    bounds = Bounds(signal - 1, signal + 1, np.zeros(4, bool))
+    bounds.upper[0] = np.inf
+    ax = bounds.plot(signal + 0.5, centered=True)
+    assert ax.lines[0].get_ydata()[::2].tolist() == [1.5, 0.5, 0.5, 0.5] and np.abs(ax.get_ylim()).max() < 2
+
+
+def test_a_wide_start_does_not_flatten_the_view_about_the_centre():
+    bounds = band(100)
+    bounds.upper[:3] = 1000
+    assert 0.5 < bounds.plot(centered=True)[0].get_ylim()[1] < 2
+
+
+def test_many_states_get_a_panel_each():
+    bounds = Bounds(np.zeros((3, 9)), np.ones((3, 9)), np.zeros(3, bool))
+    grid = bounds.plot()
+    assert [ax.get_ylabel() for ax in grid] == [f"x[{i}]" for i in range(9)] and len(grid.figure.axes) == 9
+    grid.set_title("as for one axes")
+    assert bounds.plot(ax=grid) is grid and all(len(ax.collections) == 2 for ax in grid)
+
+
+def test_parameters_and_faulty_sensors():
+    bounds = band(4)
+    bounds.parameters = {"g": Interval(np.arange(4.0), np.full(4, 9.0)), "k": Interval(bounds.lower, bounds.upper)}
+    bounds.faulty = np.array([[0, 0], [0, 0], [0, 1], [0, 1]], bool)
+    assert [ax.get_ylabel() for ax in bounds.plot(parameters=True)[2:]] == ["g", "k[0]", "k[1]"]
+    ax = bounds.plot(states=[], parameters={"g": 2})
+    assert list(lines(ax)["truth outside"].get_xdata()) == [1.5]
+    assert [(patch.get_label(), patch.get_x(), patch.get_width()) for patch in ax.patches] == [("y[1] faulty", 1, 0.5)]
+    with pytest.raises(ValueError, match="parameters names 'z'"):
+        bounds.plot(parameters="z")
+
+
 def test_names_are_drawn_as_typed():
     ax = plt.subplots()[1]
     assert band(3).plot(ax=ax) is ax
@@ -59,6 +111,12 @@ def test_infinite_bounds_run_off_the_plot():
         (pd.to_timedelta([0, 3, 6], unit="s"), 6),
         (pd.Index([10.0, 12.0, 14.0]), 4),
         (pd.RangeIndex(3), 1),
+        (pd.Index(pd.date_range("2024-01-01", periods=3, tz="UTC"), dtype="timestamp[s, tz=UTC][pyarrow]"), 2),
+        (pd.Index(pd.date_range("2024-01-01", periods=3).date, dtype="date32[pyarrow]"), 2),
+        (pd.Index(pd.to_timedelta([0, 3, 6], unit="s"), dtype="duration[ms][pyarrow]"), 6),
+        (np.arange(3).astype("M8[D]"), 2),
+        (np.arange(3).astype("m8[m]"), 120),
+        (np.array([1.0, 1.5, 4.0]), 3),
         (pd.Index(list("abc")), 1),
     ],
 )

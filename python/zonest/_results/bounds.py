@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -156,7 +156,7 @@ class Bounds:
         )
         frame = pandas.DataFrame(np.hstack(np.atleast_2d(self.lower, self.upper)), index, columns, copy=False)
         frame["alarm", ""] = np.atleast_1d(self.alarm)
-        entries = self._parameter_entries()
+        entries = self._parameter_entries(self.parameters)
         more = {("parameter_lower", name): lower for name, (lower, _) in entries.items()}
         more |= {("parameter_upper", name): upper for name, (_, upper) in entries.items()}
         more |= {("faulty", name): flags for name, flags in self._faults().items()}
@@ -171,10 +171,12 @@ class Bounds:
         *,
         ax: Axes | Sequence[Axes] | None = None,
         states: int | str | Sequence[int | str] | None = None,
+        parameters: bool | str | Sequence[str] | Mapping[str, ArrayLike] = False,
+        centered: bool = False,
         label: str | None = None,
         color: Any = None,
     ) -> Any:
-        """Draw each state's bounds as a band over time, with any alarms marked.
+        """Draw each state's bounds as a band over time, with any alarms marked and any faulty sensor named.
 
         An infinite bound runs off the edge of the plot. A long run is drawn through the extremes of short stretches,
         so that no spike or alarm is hidden.
@@ -182,12 +184,19 @@ class Bounds:
         Parameters
         ----------
         truth : array_like, shape (steps, n), optional
-            The true states, or only the chosen ones, drawn as lines. NaN leaves a gap.
-        ax : matplotlib.axes.Axes, or one for each state drawn, optional
-            One axes takes all the bands. By default a new figure has a panel for each state, up to 8 states, and
-            one axes for more.
+            The true states, or only the chosen ones, drawn as lines. NaN leaves a gap, and a cross marks a value
+            outside the bounds.
+        ax : matplotlib.axes.Axes, or one for each band drawn, optional
+            One axes takes all the bands. By default a new figure has a panel for each band: in one column up to 8,
+            and in a grid up to 48. More than that share one axes.
         states : int, str or a sequence of them, optional
-            The states to draw, by position or name. All by default.
+            The states to draw, by position or name. All by default, and none with ``[]``.
+        parameters : bool, str, sequence of str or dict, optional
+            The unknown parameters to draw after the states: True for all, some names, or a dict from names to true
+            values, which are then drawn too.
+        centered : bool
+            Subtract the midpoint of the bounds, so that a narrow band around a large signal can be seen. The
+            scale suits the usual width, and a much wider start runs off the plot.
         label : str, optional
             The name of these bounds in the legend, for comparing several on the same axes.
         color : color, optional
@@ -199,16 +208,17 @@ class Bounds:
         """
         from zonest._results.plotting import plot_bounds
 
-        return plot_bounds(self, truth, ax, states, label, color)
+        return plot_bounds(self, truth, ax, states, parameters, centered, label, color)
 
     def _names(self) -> list[str]:
         names = self._system.states if self._system else None
         return list(names) if names else [f"x[{i}]" for i in range(self.lower.shape[-1])]
 
-    def _parameter_entries(self) -> dict[str, tuple[Any, Any]]:
-        """Return the two sides over time of each parameter, or of each entry of one that is an array."""
+    def _parameter_entries(self, names: Iterable[str]) -> dict[str, tuple[Any, Any]]:
+        """Return the two sides over time of some parameters, or of each entry of one that is an array."""
         entries = {}
-        for name, known in self.parameters.items():
+        for name in names:
+            known = self.parameters[name]
             lower, upper = (
                 np.asarray(side)[None] if self.lower.ndim == 1 else side for side in (known.lower, known.upper)
             )
