@@ -47,4 +47,4 @@ def read_basis(hints: State, model: Model, past: Stretch) -> Basis | None:
 
 def read_counts(hints: State) -> bytes:
     """Return the counts of the rule for bad readings, which start afresh if none were saved."""
-    return np.asarray(hints.get("disagreement", ())).astype(np.uint8).tobytes()
+    return np.nan_to_num(hints.get("disagreement", ())).clip(0, 255).astype(np.uint8).tobytes()

@@ -62,7 +62,11 @@ def _samples(engine: Dump) -> Array:
     An observer that reads a sample again a step later used to reject it again, and now expects it to be left out.
     Its first and last checks are on the newest readings, and a check that had just failed had two strikes or more.
     """
-    samples, strikes, outputs = vector(engine["samples"]), vector(engine["strikes"]), engine["model"]["sizes"]["outputs"]
+    samples, strikes, outputs = (
+        vector(engine["samples"]),
+        vector(engine["strikes"]),
+        engine["model"]["sizes"]["outputs"],
+    )
     if engine["riccati"] is not None and engine["model"]["takes_gaps"] and outputs:
         samples[:outputs][np.maximum(strikes[:outputs], strikes[-outputs:]) >= 2] = np.nan
     return samples

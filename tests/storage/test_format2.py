@@ -1,0 +1,158 @@
+"""Format 2: its samples, its hints, and files whose parts do not fit together."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from plants import box, holds
+
+import zonest as zs
+from zonest._estimators.base import Estimator
+from zonest._models.system import System
+from zonest._storage import file as storage
+
+SAVED = Path(__file__).parents[1] / "saved"
+SCRIPT = runpy.run_path(str(SAVED / "make_samples.py"))
+CASES = SCRIPT["CASES"]
+
+
+@pytest.fixture(scope="module")
+def fresh(tmp_path_factory):
+    """A folder of samples that this release has just written."""
+    folder = tmp_path_factory.mktemp("samples")
+    SCRIPT["write_samples"](folder)
+    return folder
+
+
+def rows(folder, name, which):
+    with np.load(folder / "expected.npz") as expected:
+        return [expected[f"{name}.{which}.{part}"] for part in ("y", "u", "x", "lower", "upper")]
+
+
+def check_goes_on(estimator, folder, name):
+    """The estimator is at its place in time, and no more than 2% wider than it was, there and after a reset."""
+    assert repr(estimator).endswith(f"at step {CASES[name].stop}>")
+    for which in ("next", "first"):
+        y, u, x, lower, upper = rows(folder, name, which)
+        bounds = estimator.run(y, u)
+        assert holds(bounds, x) and not bounds.alarm.any() and (bounds.width <= 1.02 * (upper - lower)).all()
+        estimator.reset()
+
+
+def reloaded(saved, path):
+    storage.write(path, saved)
+    return zs.load(path)
+
+
+def variants(tree, change):
+    """Yield the path of each entry, and a copy of the tree for each way in which `change` alters that entry."""
+    for name, entry in tree.items():
+        if isinstance(entry, dict):
+            yield from ((f"{name}.{path}", tree | {name: branch}) for path, branch in variants(entry, change))
+        else:
+            yield from ((name, tree | {name: other}) for other in change(np.asarray(entry, dtype=float)))
+        yield name, {key: value for key, value in tree.items() if key != name}
+
+
+def without_hints(tree):
+    return {name: without_hints(e) if isinstance(e, dict) else e for name, e in tree.items() if name != "hints"}
+
+
+def test_there_is_a_case_for_every_estimator_and_every_kind_of_plant():
+    classes = [item for item in vars(zs).values() if isinstance(item, type)]
+    assert {name.partition("-")[0] for name in CASES} == {c.__name__ for c in classes if issubclass(c, Estimator)}
+    assert {type(case.plant) for case in CASES.values()} == {c for c in classes if issubclass(c, System)}
+
+
+@pytest.mark.skipif(not (SAVED / "format2").exists(), reason="run python tests/saved/make_samples.py")
+@pytest.mark.parametrize("name", CASES)
+def test_a_released_sample_opens_and_goes_on(name):
+    check_goes_on(zs.load(SAVED / "format2" / f"{name}.npz"), SAVED / "format2", name)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_loading_solves_nothing_and_goes_on_bit_for_bit(name, fresh, monkeypatch):
+    with monkeypatch.context() as patch:
+        for solver in ("highspy.Highs", "clarabel.DefaultSolver"):
+            patch.setattr(solver, None)
+        for module in ("_estimators.l1", "_design.observer"):
+            patch.setattr(f"zonest.{module}.steady_gain", None)
+        estimator = zs.load(fresh / f"{name}.npz")
+    y, u, _, lower, upper = rows(fresh, name, "next")
+    bounds = estimator.run(y, u)
+    assert np.array_equal(bounds.lower, lower) and np.array_equal(bounds.upper, upper)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_hints_may_be_missing(name, fresh, tmp_path):
+    saved = storage.read(fresh / f"{name}.npz")
+    estimator = reloaded(saved._replace(state=without_hints(saved.state)), tmp_path / "bare")
+    estimator.save(tmp_path / "again")
+    y, u, *_ = rows(fresh, name, "next")
+    assert np.array_equal(zs.load(tmp_path / "again").run(y, u).upper, zs.load(tmp_path / "bare").run(y, u).upper)
+    check_goes_on(estimator, fresh, name)
+
+
+def test_a_mended_rounding_bound_reaches_a_loaded_estimator(tmp_path):
+    """With no noise the width is all rounding. A file from a release that had left it out must not be believed."""
+    estimator, y = zs.SetValuedObserver(zs.LinearSystem(0.99, 1, 1), box(0, 1, 100), gain=0), np.full(5000, 100.0)
+    estimator.run(y, y / 100)
+    saved = estimator._saved()
+    past = saved.state["past"]
+    past["disturbances"] *= 0
+    past["hints"] |= {"margin": 0 * past["hints"]["margin"], "signature": 0 * past["hints"]["signature"]}
+    ratio = reloaded(saved, tmp_path / "old").step(100, 1).width / estimator.step(100, 1).width
+    assert 0.5 < ratio[0] <= 1
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_state_that_does_not_fit_is_refused_or_harmless(name, fresh, capfd):
+    """An entry of the wrong shape is refused unless it is a hint or has a free axis, and no value causes a panic."""
+
+    def damage(array):
+        yield from (array[None], np.full(array.shape, np.nan), np.full(array.shape, -1.0), array * 0, array + 3)
+        for axis in range(array.ndim):
+            yield from (np.delete(array, slice(1), axis), np.concatenate([array, array], axis))
+
+    estimator, (y, u, *_) = zs.load(fresh / f"{name}.npz"), rows(fresh, name, "next")
+    refused = 0
+    for path, state in variants(estimator._engine.save(), damage):
+        try:
+            engine = estimator._start.restored(state)
+        except (ValueError, TypeError, KeyError):
+            assert "hints" not in path
+            refused += 1
+        else:
+            if "Exact" not in name or "kalman" not in path:
+                assert engine.run(y[:7], u[:7])[0].shape == (7, 2), path
+    assert refused and "panicked" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda saved: {"state": saved.state | {"step": 1.5}}, '"step" is not a count'),
+        (lambda saved: {"state": saved.state | {"step": "late"}}, "not an array of numbers"),
+        (lambda saved: {"design": {"gain": "steady"}}, "no entry 'L'"),
+        (lambda saved: {"design": saved.design | {"L": np.eye(3)}}, "L .*shape"),
+        (lambda saved: {"x0": box(1, 3)}, "x0 has 3 dimensions"),
+        (lambda saved: {"kind": "Zonotope"}, "upgrade zonest"),
+    ],
+)
+def test_a_file_whose_parts_do_not_fit(change, message, fresh, tmp_path):
+    saved = storage.read(fresh / "SetValuedObserver.npz")
+    with pytest.raises(ValueError, match=f"unfit .*{message}"):
+        reloaded(saved._replace(**change(saved)), tmp_path / "unfit")
+
+
+def test_a_subclass_is_saved_as_its_public_class(tmp_path):
+    class Plant(zs.LinearSystem):
+        pass
+
+    class Filter(zs.L1Filter):
+        pass
+
+    Filter(Plant(0.5, C=1, W=1, V=1), box(1, 1)).save(tmp_path / "mine")
+    twin = zs.load(tmp_path / "mine")
+    assert type(twin) is zs.L1Filter and type(twin.system) is zs.LinearSystem
