@@ -119,6 +119,7 @@ def test_a_series_of_another_library():
         ("t,T1,T2,Q\ns,K,K,%\n0,1,2,3\n1,1,2,3", r"'K' in row 0.*skiprows=\[1\] if that row holds units"),
         ("t,T1,T2,Q\n0,1,2,3\n1,1,2,3\n,,,\n,,,", r"2 empty rows, from row 2.*dropna\(how='all'\)"),
         ("t,a,b,c\n12:00:00,1,2,3", r"\['t', 'a', 'b', 'c'\] but the system's outputs are \['T1', 'T2'\]"),
+        ("t T1 T2 Q\n0 1 2 3", "right sep="),
         ("Rig 4,,,\nt,T1,T2,Q\n0,1,2,3", "lines above its header"),
         ("t,T1,T2,Q\n0,1,2,3\n1,Bad,2,3", "'Bad' in row 1.*na_values="),
         ('t,T1,T2,Q\n0,1,"2,5",3', "'2,5' in row 0.*decimal="),

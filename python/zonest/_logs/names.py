@@ -133,7 +133,8 @@ def _check_layout(signal: Signal, table: Table) -> None:
         return
     index = table.index
     headers = [*(() if index is None else index.names), *table.labels]
-    joined = [header for header in headers if re.search(r"[;\t|]", str(header))]
+    separators = r"[;\t|, ]" if table.numeric == [False] and signal.size > 1 else r"[;\t|]"
+    joined = [header for header in headers if re.search(separators, bare(header))]
     if joined and len(table.labels) <= 2:
         raise ValueError(
             f"{signal.name} has several names in one header, {_listing.repr(joined[0])}; "

@@ -31,7 +31,10 @@ def unread_cell(source: Source, stamps: Stamps, row: int) -> str:
     """Describe a row that has no time."""
     cell = source.cell(row)
     if not np.asarray(is_missing(source.column))[row] and str(cell).strip():
-        what, way_out = f"{reprlib.repr(cell)}, which is not a time,", "correct it, drop the row if it is no sample"
+        what, way_out = (
+            f"{reprlib.repr(str(cell))}, which is not a time,",
+            "correct it, drop the row if it is no sample",
+        )
     else:
         what, way_out = "no time", "drop empty rows and totals"
     return f"{source.name} has {what} in row {row}; {way_out}, or {source.way_out}"

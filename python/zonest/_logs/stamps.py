@@ -136,24 +136,32 @@ def _from_text(pandas: Any, text: Any, unit: Fraction | None) -> list[Stamps]:
     if sample.str.fullmatch(_DURATION).mean() >= 0.5:
         durations = pandas.to_timedelta(text.where(text.str.fullmatch(_DURATION)), errors="coerce")
         return [_from_dates(durations, durations.notna().to_numpy())._replace(is_standard=False)]
-    example = next((cell for cell in sample if LOOKS_LIKE_TIME.search(cell)), "")
-    if not example or re.match(r"\d{4}", example):
+    examples = [cell for cell in sample if LOOKS_LIKE_TIME.search(cell)]
+    if not examples or re.match(r"\d{4}", examples[0]):
         return [_from_spelling(pandas, text, "ISO8601", False)]
 
-    with warnings.catch_warnings(action="ignore"):  # pandas warns where the example contradicts dayfirst
-        guess = pandas.tseries.api.guess_datetime_format
-        both = [_from_spelling(pandas, text, guess(example, first) or "ISO8601", first) for first in (False, True)]
+    spellings = {day_first: _guess(pandas, examples, day_first) for day_first in (False, True)}
+    both = [_from_spelling(pandas, text, spelling, None) for spelling in spellings.values()]
+    both = [stamps for stamps in both if stamps.known.all()]
+    both = both or [_from_spelling(pandas, text, spelling, day_first) for day_first, spelling in spellings.items()]
     both.sort(key=lambda stamps: (-stamps.known.sum(), np.abs(stamps.clock.intervals()).sum()))
-    if np.array_equal(both[0].clock.ticks, both[1].clock.ticks):
+    if np.array_equal(both[0].clock.ticks, both[-1].clock.ticks):
         return both[:1]
     kind: Kind = "ambiguous dates"
     return [stamps._replace(clock=stamps.clock._replace(kind=kind)) for stamps in both]
 
 
-def _from_spelling(pandas: Any, text: Any, spelling: str, day_first: bool) -> Stamps:
-    """Parse the cells that have one spelling all at once, and then any others that look like times one by one."""
+def _guess(pandas: Any, examples: list[str], day_first: bool) -> str:
+    """Return the format that pandas sees in the examples. It recognises a 12-hour clock only in the morning."""
+    with warnings.catch_warnings(action="ignore"):  # it warns where an example contradicts dayfirst
+        guesses = (pandas.tseries.api.guess_datetime_format(cell.replace("PM", "AM"), day_first) for cell in examples)
+        return next(filter(None, guesses), "ISO8601")
+
+
+def _from_spelling(pandas: Any, text: Any, spelling: str, day_first: bool | None) -> Stamps:
+    """Parse the cells that have one spelling all at once. Unless `day_first` is None, try the rest one by one."""
     dates = pandas.to_datetime(text, format=spelling, utc=True, errors="coerce")
-    rest = text[dates.isna()]
+    rest = text[dates.isna() & (day_first is not None)]
     rest = rest[rest.map(LOOKS_LIKE_TIME.search).notna()]
     if 0 < len(rest) <= _ONE_BY_ONE:
         with warnings.catch_warnings(action="ignore"):  # older pandas warns as it drops an unknown time zone
