@@ -16,6 +16,7 @@ from zonest._estimators.unknown_input import UnknownInputObserver
 from zonest._fit import fit_noise_bounds
 from zonest._many import run_many
 from zonest._models.linear import LinearSystem
+from zonest._models.nonlinear import NonlinearSystem
 from zonest._reach import reach
 from zonest._results.bounds import Bounds
 from zonest._sets.interval import Interval
@@ -35,6 +36,7 @@ __all__ = [
     "IntervalObserver",
     "L1Filter",
     "LinearSystem",
+    "NonlinearSystem",
     "SetValuedObserver",
     "StateBoundingObserver",
     "UnknownInputObserver",

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, final
 
 import numpy as np
@@ -12,6 +12,8 @@ __all__ = [
     "Engine",
     "GapError",
     "Network",
+    "Sensors",
+    "Tape",
     "fixed_engine",
     "from_bounds",
     "hull",
@@ -22,6 +24,7 @@ __all__ = [
     "reduce",
     "reset_float_mode",
     "restore_float_mode",
+    "tape_dynamics",
     "trajectory",
     "windowed_engine",
 ]
@@ -34,6 +37,21 @@ class GapError(ValueError): ...
 @final
 class Network:
     def __new__(cls, shape: tuple[int, int, int], groups: list[_Group], report: int, check: int) -> Network: ...
+
+@final
+class Tape:
+    def __new__(
+        cls,
+        variables: int,
+        operations: Sequence[tuple[str, Sequence[int], Sequence[float]]],
+        outputs: Sequence[int],
+        angles: Sequence[int],
+    ) -> Tape: ...
+    def evaluate(self, rows: Array, start: Sequence[float] | None = None) -> Array: ...
+
+@final
+class Sensors:
+    def __new__(cls, tape: Tape, states: int, lower: Array, upper: Array) -> Sensors: ...
 
 @final
 class Dynamics:
@@ -65,4 +83,5 @@ def linear_map(matrix: Array, center: Array, generators: Array) -> tuple[Array, 
 def reduce(generators: Array, max_generators: int, method: str) -> Array: ...
 def reset_float_mode() -> int | None: ...
 def restore_float_mode(found: int | None) -> None: ...
+def tape_dynamics(update: Tape, lower: Array, upper: Array, sensors: Sensors) -> Dynamics: ...
 def trajectory(matrices: list[Array], lags: list[int], history: Array, drive: Array) -> Array: ...

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from zonest._logs.names import Signal
 from zonest._logs.signals import read_inputs
 from zonest._logs.values import read_rows
 from zonest._models.linear import LinearSystem, as_linear
+from zonest._models.parameters import true_values
+from zonest._models.system import System, as_system
+from zonest._models.traced import TracedSystem
 from zonest._sets import geometry
 from zonest._sets.zonotope import Zonotope
 
@@ -34,12 +38,13 @@ class Trajectory(NamedTuple):
 
 @in_default_mode
 def simulate(
-    system: LinearSystem,
+    system: System,
     x: ArrayLike,
     steps: int,
     u: ArrayLike | None = None,
     *,
     d: ArrayLike | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
     noise: str = "uniform",
     seed: int | np.random.Generator | None = None,
 ) -> Trajectory:
@@ -50,7 +55,7 @@ def simulate(
 
     Parameters
     ----------
-    system : LinearSystem
+    system : LinearSystem or NonlinearSystem
     x : array_like, shape (n,)
         The state x[0]. With delays it stands for each earlier state too, unless it has one row for each of x[0],
         x[-1], ... back to the longest delay.
@@ -59,6 +64,8 @@ def simulate(
         Needed if the plant has inputs.
     d : array_like, shape (steps, unknown inputs), optional
         The unknown input, zero by default.
+    parameters : dict, optional
+        The true values of the plant's unknown parameters, by default the midpoints of their ranges.
     noise : {"uniform", "extreme"}
         Each noise generator's coefficient is uniform in [-1, 1], or ±1 with a random sign.
     seed : int or numpy.random.Generator, optional
@@ -71,18 +78,19 @@ def simulate(
     Raises
     ------
     ValueError
-        If the trajectory overflows; the message names the step.
+        If the trajectory overflows, or leaves the domain of f or h; the message names the step.
     """
-    system = as_linear(system, "simulate")
+    system = as_system(system)
     steps = as_count("steps", steps, limit=_limits.RESULT_ENTRIES)
-    widest = max(*system._sizes, system.E.shape[-1], system.F.shape[-1], system.H.shape[-1])
+    free = system.H.shape[-1] if isinstance(system, LinearSystem) else 0
+    constants = true_values(system._unknown if isinstance(system, TracedSystem) else {}, parameters)
+    widest = max(*system._sizes, system.W.center.size, system.V.center.size, free, constants.size)
     _limits.require_within("steps times the widest signal", steps * widest, _limits.RESULT_ENTRIES, "simulate in parts")
     if system._horizon is not None and steps > system._horizon:
         raise ValueError(f"steps is {steps:,} but the system's matrices cover {counted(system._horizon, 'step')}")
     history = _history(system, x)
     inputs = read_inputs(system, u, steps).without_intervals("simulate").u
-    unknown = Signal("d", "unknown input", system.H.shape[-1])
-    disturbance = None if d is None else read_rows(unknown, d, steps, f"steps is {steps:,}")
+    disturbance = None if d is None else read_rows(Signal("d", "unknown input", free), d, steps, f"steps is {steps:,}")
     extreme = as_choice("noise", noise, ("uniform", "extreme")) == "extreme"
     rng = as_rng("seed", seed)
     if steps == 0:
@@ -91,25 +99,39 @@ def simulate(
     w = geometry.sample(system.W.center, system.W.generators, steps, rng, extreme=extreme)
     v = geometry.sample(system.V.center, system.V.generators, steps, rng, extreme=extreme)
     with np.errstate(all="ignore"):
-        drive = _apply(system.B, inputs) + _apply(system.E, w)
-        if disturbance is not None:
-            drive += _apply(system.H, disturbance)
-        matrices = [matrix if matrix.ndim == 3 else matrix[None] for matrix in (system.A, *system.delays.values())]
-        states = _core.trajectory(matrices, [0, *system.delays], history, drive)
-        outputs = _apply(system.C, states) + _apply(system.D, inputs) + _apply(system.F, v) + _apply(system.Fw, w)
-    if overflows := [place[0] for array in (states, outputs) if (place := first_not_finite(array))]:
-        raise ValueError(f"the trajectory overflows float64 at step {min(overflows)}; simulate fewer steps")
-    return Trajectory(states, outputs)
+        if isinstance(system, TracedSystem):
+            result = _traced(system, history[0], np.hstack([np.tile(constants, (steps, 1)), inputs]), w, v)
+        else:
+            result = _linear(as_linear(system, "simulate"), history, inputs, disturbance, w, v)
+    if failures := [place[0] for array in result if (place := first_not_finite(array))]:
+        cause = ", or leaves the domain of f or h," if isinstance(system, TracedSystem) else ""
+        raise ValueError(f"the trajectory overflows float64{cause} at step {min(failures)}; simulate fewer steps")
+    return result
 
 
-def _history(system: LinearSystem, x: object) -> Array:
+def _linear(system: LinearSystem, history: Array, u: Array, d: Array | None, w: Array, v: Array) -> Trajectory:
+    drive = _apply(system.B, u) + _apply(system.E, w)
+    if d is not None:
+        drive += _apply(system.H, d)
+    matrices = [matrix if matrix.ndim == 3 else matrix[None] for matrix in (system.A, *system.delays.values())]
+    x = _core.trajectory(matrices, [0, *system.delays], history, drive)
+    return Trajectory(x, _apply(system.C, x) + _apply(system.D, u) + _apply(system.F, v) + _apply(system.Fw, w))
+
+
+def _traced(system: TracedSystem, start: Array, known: Array, w: Array, v: Array) -> Trajectory:
+    """Each row of `known` holds the true parameters and the inputs."""
+    x = np.vstack([start, system._update.compile().evaluate(np.hstack([known, w])[:-1], start.tolist())])
+    return Trajectory(x, system._output.compile().evaluate(np.hstack([x, known])) + v)
+
+
+def _history(system: System, x: object) -> Array:
     if isinstance(x, Zonotope):
         raise TypeError("x must be one state, not a Zonotope; try its center, or a row of its sample")
     shape = (system._longest_delay + 1, system._sizes.states)
     array = as_array("x", x)
     if array.shape == shape or (shape[1] == 1 and array.shape == shape[:1]):
         return array.reshape(shape)
-    if system.delays and array.size != shape[1]:
+    if system._longest_delay and array.size != shape[1]:
         raise ValueError(
             f"x must have shape {shape[1:]}, or {shape} for x[0] back to x[{1 - shape[0]}], not {array.shape}"
         )

@@ -27,6 +27,9 @@ LP_VARIABLES = 200_000
 LP_COEFFICIENTS = 5_000_000
 """Non-zero coefficients of one linear program over a log."""
 
+TAPE = 100_000
+"""Operations that one traced function may record."""
+
 GEOMETRY_WORK = 5_000_000
 """Determinants for one `volume`, and candidate points for one `vertices`."""
 

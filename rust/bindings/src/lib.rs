@@ -8,6 +8,7 @@ mod float_mode;
 mod sets;
 mod simulate;
 mod state;
+mod tape;
 mod work;
 
 #[pyo3::pymodule]
@@ -24,4 +25,6 @@ mod _core {
     use crate::sets::{from_bounds, hull, linear_map, minkowski_sum, reduce};
     #[pymodule_export]
     use crate::simulate::trajectory;
+    #[pymodule_export]
+    use crate::tape::{Sensors, Tape, tape_dynamics};
 }

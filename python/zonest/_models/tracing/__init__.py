@@ -1,0 +1,1 @@
+"""Running a NumPy function on symbols, which records it as a tape."""
