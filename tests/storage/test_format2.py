@@ -1,6 +1,8 @@
 """Format 2: its samples, its hints, and files whose parts do not fit together."""
 
+import pickle
 import runpy
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +94,32 @@ def test_hints_may_be_missing(name, fresh, tmp_path):
     y, u, *_ = rows(fresh, name, "next")
     assert np.array_equal(zs.load(tmp_path / "again").run(y, u).upper, zs.load(tmp_path / "bare").run(y, u).upper)
     check_goes_on(estimator, fresh, name)
+
+
+@pytest.mark.parametrize("pole", [0.5, 0.999])
+@pytest.mark.parametrize(
+    "kind", [zs.L1Filter, zs.SetValuedObserver, zs.ZonotopicKalmanFilter, zs.FiniteWindowEstimator]
+)
+def test_saving_again_and_again_changes_no_bit(kind, pole):
+    """The stops fall on the edges of the margin's blocks, around an outlier and a gap, and after a wrong state."""
+    plant = zs.LinearSystem([[pole, 0.01], [0, 0.4]], [1, 1], np.eye(2), W=1e-3, V=1)
+    u = np.random.default_rng(0).normal(size=(9000, 1))
+    y = zs.simulate(plant, [0, 0], len(u), u, seed=0).y.copy()
+    y[700, 0] += 50
+    y[8000:, 0] += 50
+    if kind in (zs.L1Filter, zs.ZonotopicKalmanFilter):
+        y[5000:5003] = np.nan
+    estimator = kind(
+        plant, box(1, 2), **({} if kind in (zs.SetValuedObserver, zs.ZonotopicKalmanFilter) else {"window": 2})
+    )
+    whole = estimator.run(y, u)
+    estimator.reset()
+    stops = [0, 1, 127, 128, 129, 512, 700, 701, 702, 2048, 4999, 5001, 5004, *range(8000, 8008), 8192, 9000]
+    for start, end in pairwise(stops):
+        estimator = pickle.loads(pickle.dumps(estimator))
+        part = estimator.run(y[start:end], u[start:end])
+        for side in ("lower", "upper", "alarm"):
+            assert np.array_equal(getattr(part, side), getattr(whole, side)[start:end]), start
 
 
 def test_a_mended_rounding_bound_reaches_a_loaded_estimator(tmp_path):

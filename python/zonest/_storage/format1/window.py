@@ -24,7 +24,7 @@ def window_estimates(system: LinearSystem, engine: Dump, window: int) -> dict[st
     n, inputs, outputs = system._sizes
     known = outputs + inputs
     Gw, Gv = (noise.generators[:, noise.generators.any(axis=0)] for noise in (system.W, system.V))
-    measured = np.hstack([(system.Fw != 0) @ (Gw != 0), (system.F != 0) @ (Gv != 0)]).any(axis=0)
+    measured = np.hstack([(system.Fw != 0) @ (Gw != 0), (system.F != 0) @ (Gv != 0)]).sum(axis=0) > 0
     stages = engine["opening"]["model"]["stages"][: window + 1]
 
     mid, rad = np.zeros((2, window + 1, n, window + 1, known + 1 + len(measured)))
