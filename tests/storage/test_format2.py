@@ -13,6 +13,7 @@ import zonest as zs
 from zonest._estimators.base import Estimator
 from zonest._models.system import System
 from zonest._storage import file as storage
+from zonest._storage.content import Saved
 
 SAVED = Path(__file__).parents[1] / "saved"
 SCRIPT = runpy.run_path(str(SAVED / "make_samples.py"))
@@ -61,10 +62,25 @@ def without_hints(tree):
     return {name: without_hints(e) if isinstance(e, dict) else e for name, e in tree.items() if name != "hints"}
 
 
-def test_there_is_a_case_for_every_estimator_and_every_kind_of_plant():
+def test_there_is_a_case_for_every_estimator():
     classes = [item for item in vars(zs).values() if isinstance(item, type)]
     assert {name.partition("-")[0] for name in CASES} == {c.__name__ for c in classes if issubclass(c, Estimator)}
-    assert {type(case.plant) for case in CASES.values()} == {c for c in classes if issubclass(c, System)}
+
+
+@pytest.mark.parametrize("kind", [c for c in vars(zs).values() if isinstance(c, type) and issubclass(c, System)])
+def test_every_kind_of_plant_comes_back(kind):
+    def f(x, u, w, p):
+        return [p["a.b"] * np.sin(x[0]) + p["known"] * u[0] + w[0]]
+
+    shared = {"W": 0.1, "V": 0.1, "limits": (-np.inf, 9), "dt": 0.5, "states": ["é"]}
+    if kind is zs.LinearSystem:
+        plant = kind(0.5, 1, 1, delays={3: 0.1}, **shared)
+    else:
+        plant = kind(f, lambda x, u, p: x, inputs=1, parameters={"a.b": (0.4, 0.5), "known": 2}, angles=[0], **shared)
+    twin = storage.decode(storage.encode(Saved("L1Filter", plant, None, {}, {})), "the bytes").system
+    runs = [zs.simulate(system, [1], 9, np.ones(9), seed=0) for system in (plant, twin)]
+    assert type(twin) is kind and repr(twin) == repr(plant) and np.array_equal(twin.limits, plant.limits)
+    assert np.array_equal(runs[0].y, runs[1].y)
 
 
 @pytest.mark.skipif(not (SAVED / "format2").exists(), reason="run python tests/saved/make_samples.py")
