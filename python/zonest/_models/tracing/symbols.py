@@ -208,7 +208,7 @@ def _define_methods() -> None:
         setattr(Symbol, method, lambda *values, name=name: _each(name, *values))
     for short, name in binary.items():
         setattr(Symbol, f"__r{short}__", lambda self, other, name=name: _each(name, other, self))
-    refused = {
+    refused: dict[tuple[str, ...], tuple[str, str]] = {
         ("mod", "rmod", "divmod", "rdivmod"): ("remainder", "the remainder (%)"),
         ("floordiv", "rfloordiv"): ("floor_divide", "floor division (//)"),
         **{(name,): (name, name) for name in ("round", "floor", "ceil", "trunc")},
