@@ -15,6 +15,7 @@ from zonest._estimators.state_bounding import StateBoundingObserver
 from zonest._estimators.unknown_input import UnknownInputObserver
 from zonest._fit import fit_noise_bounds
 from zonest._many import run_many
+from zonest._models.continuous import ContinuousSystem
 from zonest._models.linear import LinearSystem
 from zonest._models.nonlinear import NonlinearSystem
 from zonest._reach import reach
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bounds",
+    "ContinuousSystem",
     "DelayObserver",
     "DesignError",
     "ExactEstimator",

@@ -10,6 +10,7 @@ from zonest._design.assembly import OnlineParts
 __all__ = [
     "Dynamics",
     "Engine",
+    "Flow",
     "GapError",
     "Network",
     "Sensors",
@@ -52,6 +53,12 @@ class Tape:
 @final
 class Sensors:
     def __new__(cls, tape: Tape, states: int, lower: Array, upper: Array) -> Sensors: ...
+
+@final
+class Flow:
+    def __new__(cls, rate: Tape, noise: tuple[Array, Array], limits: tuple[Array, Array]) -> Flow: ...
+    def dynamics(self, sensors: Sensors) -> Dynamics: ...
+    def advance(self, x: Sequence[float], u: Sequence[float], elapsed: float) -> list[list[float]] | None: ...
 
 @final
 class Dynamics:

@@ -13,8 +13,9 @@ from zonest._base.arrays import as_array, as_choice, as_count, as_rng, as_vector
 from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
 from zonest._logs.names import Signal
-from zonest._logs.signals import read_inputs
+from zonest._logs.signals import Log, read_inputs
 from zonest._logs.values import read_rows
+from zonest._models.integration import integrate
 from zonest._models.linear import LinearSystem, as_linear
 from zonest._models.parameters import true_values
 from zonest._models.system import System, as_system
@@ -43,6 +44,7 @@ def simulate(
     steps: int,
     u: ArrayLike | None = None,
     *,
+    t: ArrayLike | None = None,
     d: ArrayLike | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     noise: str = "uniform",
@@ -53,15 +55,20 @@ def simulate(
     The trajectory is rounded to float64, so with "extreme" noise, or none, it can fall a rounding error outside what
     the model allows. In practice the estimators' own rounding margin covers that.
 
+    A `ContinuousSystem` gets a new w at each row, held until the next. Its equation is integrated to about 11 digits,
+    and to rounding where it is linear. A state that slides along a jump, as under dry friction, is far less accurate.
+
     Parameters
     ----------
-    system : LinearSystem or NonlinearSystem
+    system : LinearSystem, NonlinearSystem or ContinuousSystem
     x : array_like, shape (n,)
         The state x[0]. With delays it stands for each earlier state too, unless it has one row for each of x[0],
         x[-1], ... back to the longest delay.
     steps : int
     u : array_like, shape (steps, inputs), optional
         Needed if the plant has inputs.
+    t : array_like, shape (steps,), optional
+        The time of each row. A `ContinuousSystem` needs it, unless u has a clock or the system has `dt`.
     d : array_like, shape (steps, unknown inputs), optional
         The unknown input, zero by default.
     parameters : dict, optional
@@ -89,7 +96,7 @@ def simulate(
     if system._horizon is not None and steps > system._horizon:
         raise ValueError(f"steps is {steps:,} but the system's matrices cover {counted(system._horizon, 'step')}")
     history = _history(system, x)
-    inputs = read_inputs(system, u, steps).without_intervals("simulate").u
+    log = read_inputs(system, u, steps, t).without_intervals("simulate")
     disturbance = None if d is None else read_rows(Signal("d", "unknown input", free), d, steps, f"steps is {steps:,}")
     extreme = as_choice("noise", noise, ("uniform", "extreme")) == "extreme"
     rng = as_rng("seed", seed)
@@ -100,9 +107,9 @@ def simulate(
     v = geometry.sample(system.V.center, system.V.generators, steps, rng, extreme=extreme)
     with np.errstate(all="ignore"):
         if isinstance(system, TracedSystem):
-            result = _traced(system, history[0], np.hstack([np.tile(constants, (steps, 1)), inputs]), w, v)
+            result = _traced(system, history[0], constants, log, w, v)
         else:
-            result = _linear(as_linear(system, "simulate"), history, inputs, disturbance, w, v)
+            result = _linear(as_linear(system, "simulate"), history, log.u, disturbance, w, v)
     if failures := [place[0] for array in result if (place := first_not_finite(array))]:
         cause = ", or leaves the domain of f or h," if isinstance(system, TracedSystem) else ""
         raise ValueError(f"the trajectory overflows float64{cause} at step {min(failures)}; simulate fewer steps")
@@ -118,9 +125,14 @@ def _linear(system: LinearSystem, history: Array, u: Array, d: Array | None, w: 
     return Trajectory(x, _apply(system.C, x) + _apply(system.D, u) + _apply(system.F, v) + _apply(system.Fw, w))
 
 
-def _traced(system: TracedSystem, start: Array, known: Array, w: Array, v: Array) -> Trajectory:
-    """Each row of `known` holds the true parameters and the inputs."""
-    x = np.vstack([start, system._update.compile().evaluate(np.hstack([known, w])[:-1], start.tolist())])
+def _traced(system: TracedSystem, start: Array, constants: Array, log: Log, w: Array, v: Array) -> Trajectory:
+    known = np.hstack([np.tile(constants, (len(w), 1)), log.u])
+    held = np.hstack([known, w])[:-1]
+    if system._continuous:
+        intervals = np.full(len(held), system.dt) if log.clock is None else log.clock.intervals()
+        x = integrate(system._update, start, held, intervals)
+    else:
+        x = np.vstack([start, system._update.compile().evaluate(held, start.tolist())])
     return Trajectory(x, system._output.compile().evaluate(np.hstack([x, known])) + v)
 
 

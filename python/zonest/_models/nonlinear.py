@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from zonest import _core
-from zonest._models.traced import TracedSystem, add_shared_noise, split_noise
-from zonest._models.tracing.tape import Recorder
+from zonest._models.traced import TracedSystem
 
 
 class NonlinearSystem(TracedSystem):
@@ -67,11 +64,5 @@ class NonlinearSystem(TracedSystem):
     __slots__ = ()
 
     def _dynamics(self) -> _core.Dynamics:
-        lower, upper, shared = split_noise(self.W)
-        first_w, first_shared = self._output.variables, self._update.variables
-        recorder = Recorder(first_shared + shared.shape[1], limit=None)
-        w = add_shared_noise(recorder, range(first_w, first_shared), shared, first_shared)
-        states = recorder.replay(self._update, [*range(first_w), *w])
-        tape = recorder.finish([*states, *range(len(states), first_w - self._sizes.inputs)])
-        unit = np.ones(shared.shape[1])
-        return _core.tape_dynamics(tape.compile(), np.append(lower, -unit), np.append(upper, unit), self._sensors())
+        update, noise = self._boxed_update()
+        return _core.tape_dynamics(update.compile(), *noise, self._sensors())

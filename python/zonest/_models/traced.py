@@ -140,6 +140,18 @@ class TracedSystem(System):
         """Return the plant for the horizon engine, whose state is x and then the entries of the unknown parameters."""
         raise NotImplementedError
 
+    def _boxed_update(self) -> tuple[Tape, tuple[Array, Array]]:
+        """Return f with noise that lies in a box, and that box. Its last outputs keep the unknown parameters still."""
+        lower, upper, shared = split_noise(self.W)
+        first_w, first_shared = self._output.variables, self._update.variables
+        recorder = Recorder(first_shared + shared.shape[1], limit=None)
+        w = add_shared_noise(recorder, range(first_w, first_shared), shared, first_shared)
+        states = recorder.replay(self._update, [*range(first_w), *w])
+        constants = range(len(states), first_w - self._sizes.inputs)
+        tape = recorder.finish([*states, *(recorder.constant(0.0) if self._continuous else node for node in constants)])
+        unit = np.ones(shared.shape[1])
+        return tape, (np.append(lower, -unit), np.append(upper, unit))
+
     def _sensors(self) -> _core.Sensors:
         """Return h and V for the core. Noise that several sensors share becomes part of the tape."""
         lower, upper, shared = split_noise(self.V)

@@ -5,6 +5,7 @@ mod convert;
 mod dynamics;
 mod engine;
 mod float_mode;
+mod flow;
 mod sets;
 mod simulate;
 mod state;
@@ -21,6 +22,8 @@ mod _core {
     use crate::engine::{Engine, GapError};
     #[pymodule_export]
     use crate::float_mode::{reset_float_mode, restore_float_mode};
+    #[pymodule_export]
+    use crate::flow::Flow;
     #[pymodule_export]
     use crate::sets::{from_bounds, hull, linear_map, minkowski_sum, reduce};
     #[pymodule_export]

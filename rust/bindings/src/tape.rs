@@ -98,7 +98,8 @@ fn function(name: &str, data: &[f64]) -> Option<Function> {
     })
 }
 
-fn sides(lower: &Vector<'_>, upper: &Vector<'_>) -> Vec<Interval> {
+/// Pairs the two sides of a box.
+pub fn sides(lower: &Vector<'_>, upper: &Vector<'_>) -> Vec<Interval> {
     lower.as_array().iter().zip(upper.as_array()).map(|(lower, upper)| Interval::new(*lower, *upper)).collect()
 }
 

@@ -32,6 +32,11 @@ impl Sensors {
         Self { tape, noise: noise.into(), variables: Vec::new(), enclosure }
     }
 
+    /// The number of sensors.
+    pub fn outputs(&self) -> usize {
+        self.noise.len()
+    }
+
     /// Whether the forms are the same whatever the bounds.
     pub fn is_linear(&self) -> bool {
         self.enclosure.affine > 0
