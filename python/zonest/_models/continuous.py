@@ -28,8 +28,8 @@ class ContinuousSystem(TracedSystem):
 
     A model that is linear in x and u, with no unknown factor, is recognised. It may be as stiff as it likes, and its
     step is computed once for each length of interval. A nonlinear model may have fast linear modes, such as an
-    actuator's lag. It is linearised along its path up to 50,000 times an interval, and past that a `ValueError` names
-    the row.
+    actuator's lag. One interval may then take up to 100,000 linearisations and squarings of a matrix, and past that a
+    `ValueError` names the row.
 
     f and h are traced as for `NonlinearSystem`, which lists what they may use. Every other parameter is also a
     read-only attribute.

@@ -53,16 +53,16 @@ impl Inclusion {
         self.noise.generators.ncols() + own.count()
     }
 
-    /// Returns the step over `duration`, which is cut into at least 2^`halvings` stretches.
+    /// Returns the step over `duration`, and the number of squarings that it took, which is at least `halvings`.
     ///
     /// If `path` is given, it starts as a box for (x, u, 1) at the start, and ends as one for the whole duration.
-    pub fn flow(&self, duration: f64, halvings: i32, mut path: Option<&mut [Interval]>) -> Step {
+    pub fn flow(&self, duration: f64, halvings: i32, mut path: Option<&mut [Interval]>) -> (Step, usize) {
         let (n, columns) = self.drift.mid.shape();
         let Some((halvings, stretch)) = (halvings.max(self.fewest_halvings(duration))..MOST_HALVINGS)
             .find_map(|halvings| Some((halvings, Stretch::new(self, duration * 0.5f64.powi(halvings))?)))
         else {
             path.iter_mut().for_each(|path| path[..n].fill(Interval::ENTIRE));
-            return Step::unknown(n, columns);
+            return (Step::unknown(n, columns), 0);
         };
         if let Some(path) = path.as_deref_mut() {
             stretch.widen(path);
@@ -76,7 +76,7 @@ impl Inclusion {
             step = step.then(&step);
             step.noise.tidy(sources);
         }
-        step
+        (step, halvings as usize)
     }
 
     /// A first guess, from the feedback loops through one state or two.

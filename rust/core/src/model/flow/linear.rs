@@ -40,7 +40,7 @@ impl Linear {
         if let Some(step) = steps().get(&elapsed.to_bits()) {
             return step.clone();
         }
-        let mut step = self.inclusion.flow(elapsed, HALVINGS, None);
+        let (mut step, _) = self.inclusion.flow(elapsed, HALVINGS, None);
         if blur(&step) > BLURRED
             && let Some(other) =
                 schur::flow(&self.inclusion, elapsed, HALVINGS).filter(|other| blur(other) < blur(&step))

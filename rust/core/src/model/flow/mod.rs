@@ -2,12 +2,14 @@
 //!
 //! The input is held over the interval, and the disturbance is any measurable function with values in its set.
 
+mod faces;
 mod inclusion;
 mod linear;
 mod magnitude;
 mod noise;
 mod nonlinear;
 mod schur;
+mod search;
 mod step;
 
 use std::sync::Arc;
@@ -21,8 +23,8 @@ use crate::model::forms::{Dynamics, Fault, Forms};
 use crate::model::tape::Tape;
 use crate::model::tape::plant::Sensors;
 
-/// The most times that a nonlinear plant is linearised along its path between two rows.
-pub const MOST_TRIES: usize = 50_000;
+/// The most linearisations and squarings that a nonlinear plant may take between two rows.
+pub const MOST_WORK: usize = 100_000;
 
 /// However slow the plant, the disturbance's effect is resolved into 2^`HALVINGS` stretches of the interval.
 const HALVINGS: i32 = 3;

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use nalgebra::DVector;
 
+use super::faces::Faces;
 use super::inclusion::Inclusion;
 use super::step::Step;
-use super::{HALVINGS, MOST_TRIES};
+use super::{HALVINGS, MOST_WORK};
 use crate::arithmetic::interval::Interval;
 use crate::model::forms::{Fault, Forms};
-use crate::model::tape::{Enclosure, Tape};
+use crate::model::tape::{Enclosure, Ranges, Tape};
 
 /// The shortest piece is the interval halved this often. A state that escapes even then is given up as unbounded.
 const DEEPEST: i32 = 40;
@@ -27,11 +28,14 @@ const EXCESS: f64 = 0.1;
 /// Where there is neither, it may add these shares of the change in dx/dt across the piece, and of dx/dt itself.
 const FLOORS: [f64; 2] = [1e-3, 1e-5];
 
-/// After about this many tries the demand for tightness eases, so that it alone never exhausts the work allowed.
+/// After about this much work the demand for tightness eases, so that it alone never exhausts the work allowed.
 const PATIENCE: f64 = 2048.0;
 
 /// A guess reaches this much further than the path is expected to.
 const MARGIN: f64 = 0.2;
+
+/// A line fits a rate well if the noise about it is below this share of the rate's range.
+const GOOD_FIT: f64 = 0.01;
 
 /// The guesses for one piece before it is halved.
 const GUESSES: usize = 3;
@@ -46,6 +50,7 @@ pub struct Nonlinear {
     inputs: usize,
     enclosure: Enclosure,
     forms: Forms,
+    ranges: Ranges,
 }
 
 /// A piece whose path has been proved.
@@ -72,6 +77,7 @@ impl Nonlinear {
             inputs,
             enclosure: Enclosure::default(),
             forms: Forms::default(),
+            ranges: Ranges::default(),
         }
     }
 
@@ -82,19 +88,14 @@ impl Nonlinear {
         let start: Vec<Interval> = bounds.iter().chain(u).copied().chain([Interval::point(1.0)]).collect();
         let (mut now, mut whole) = (start.clone(), Step::none(n, start.len()));
         // Time is counted in the shortest pieces, so the pieces add up to the interval exactly.
-        let (mut time, mut depth, mut tries, mut sources) = (0u64, 0, 0, 0);
+        let (mut time, mut depth, mut work, mut sources) = (0u64, 0, 0, 0);
         // How far the path is expected to go beyond `now`, were the piece the whole interval.
-        let mut pace = Vec::new();
+        let mut pace = self.first_pace(bounds, elapsed)?;
         while time < 1 << DEEPEST {
-            let at_start = self.linearise(&now[..n])?;
-            if time == 0 {
-                let settling = |i: usize| elapsed / (-at_start.drift.mid[(i, i)] * elapsed).max(1.0);
-                let rates = self.forms.equations.iter().map(|form| form.range.hull(Interval::point(0.0)));
-                pace.extend(rates.enumerate().map(|(i, rate)| rate * settling(i)));
-            }
-            let usual = at_start.noise.hull();
+            let shortest: Vec<_> = now[..n].iter().map(|now| around(*now, Interval::point(0.0))).collect();
+            let usual = self.linearise(&shortest)?.noise.hull();
             let piece = loop {
-                match self.piece(&now, &pace, &usual, elapsed, depth, &mut tries)? {
+                match self.piece(&now, &pace, &usual, elapsed, depth, &mut work)? {
                     Some(piece) => break piece,
                     None => depth += 1,
                 }
@@ -118,6 +119,14 @@ impl Nonlinear {
         Ok((whole, now))
     }
 
+    /// How far each state would go at the rate that it starts with, were that to last until its own mode settles.
+    fn first_pace(&mut self, bounds: &[Interval], elapsed: f64) -> Result<Vec<Interval>, Fault> {
+        let drift = self.linearise(bounds)?.drift.mid;
+        let lasts = |i: usize| elapsed / (-drift[(i, i)] * elapsed).max(1.0);
+        let rates = self.forms.equations.iter().map(|form| form.range.hull(Interval::point(0.0)));
+        Ok(rates.enumerate().map(|(i, rate)| rate * lasts(i)).collect())
+    }
+
     /// Encloses the plant over the part of a box that is within the limits.
     fn linearise(&mut self, states: &[Interval]) -> Result<Inclusion, Fault> {
         for ((variable, range), limit) in self.variables.iter_mut().zip(states).zip(self.limits.iter()) {
@@ -135,22 +144,23 @@ impl Nonlinear {
         usual: &DVector<f64>,
         elapsed: f64,
         depth: i32,
-        tries: &mut usize,
+        work: &mut usize,
     ) -> Result<Option<Piece>, Fault> {
         let (n, share) = (pace.len(), 0.5f64.powi(depth));
         let mut guess: Vec<Interval> = now.iter().zip(pace).map(|(now, pace)| around(*now, *pace * share)).collect();
         for round in 1.. {
-            *tries += 1;
-            if *tries > MOST_TRIES {
+            *work += 1;
+            if *work > MOST_WORK {
                 return Err(Fault::Exhausted);
             }
             let inclusion = self.linearise(&guess)?;
-            let load = if depth < FINEST { self.load(&inclusion, usual, *tries) } else { 0.0 };
+            let load = if depth < FINEST { self.load(&inclusion, usual, *work) } else { 0.0 };
             if load > 1.0 {
                 break;
             }
             let mut path = now.to_vec();
-            let step = inclusion.flow(elapsed * share, (HALVINGS - depth).max(0), Some(&mut path));
+            let (step, squarings) = inclusion.flow(elapsed * share, (HALVINGS - depth).max(0), Some(&mut path));
+            *work += squarings;
             // Plain intervals do better where the box is so wide that a line fits badly.
             let length = Interval::around(elapsed, 8.0 * (elapsed.next_up() - elapsed)) * share;
             let travel: Vec<Interval> = self.forms.equations.iter().map(|form| form.range * length).collect();
@@ -165,7 +175,14 @@ impl Nonlinear {
                 }
             }
             if proved {
-                let end = |(i, image): (usize, Interval)| image.meet(now[i] + travel[i])?.meet(path[i]);
+                self.variables[..n].copy_from_slice(&path[..n]);
+                let (tape, ranges, variables) = (&*self.tape, &mut self.ranges, &mut self.variables[..]);
+                let (mut faces, noise) = (Faces { tape, ranges, variables, duration: length }, inclusion.noise.hull());
+                let end = |(i, image): (usize, Interval)| {
+                    let end = image.meet(now[i] + travel[i])?.meet(path[i])?;
+                    let fits = noise[i] <= GOOD_FIT * self.forms.equations[i].range.width() && end.is_bounded();
+                    if fits { Some(end) } else { faces.narrow(i, now[i], end) }
+                };
                 let end = step.image(now).into_iter().enumerate().map(end).collect::<Option<_>>();
                 let end = end.ok_or(Fault::Contradiction)?;
                 return Ok(Some(Piece { step, sources: inclusion.sources(), path, end, load }));
@@ -178,7 +195,7 @@ impl Nonlinear {
     }
 
     /// How much more noise the inclusion just found has than the `usual`, as a share of what is allowed.
-    fn load(&self, inclusion: &Inclusion, usual: &DVector<f64>, tries: usize) -> f64 {
+    fn load(&self, inclusion: &Inclusion, usual: &DVector<f64>, work: usize) -> f64 {
         let (drift, noise) = (&inclusion.drift.mid, inclusion.noise.hull());
         let load = |i: usize| {
             let slopes = self.variables.iter().zip(drift.row(i).into_iter()).take(usual.len());
@@ -188,7 +205,7 @@ impl Nonlinear {
             (noise[i] - usual[i]) / (EXCESS * usual[i] + FLOORS[0] * change + FLOORS[1] * rate + 1e-200)
         };
         // A state that was unbounded already gives NaN, which `max` passes over.
-        (0..usual.len()).map(load).fold(0.0, f64::max) / (1.0 + (tries as f64 / PATIENCE).powi(2))
+        (0..usual.len()).map(load).fold(0.0, f64::max) / (1.0 + (work as f64 / PATIENCE).powi(2))
     }
 }
 

@@ -18,7 +18,7 @@ pub fn flow(inclusion: &Inclusion, duration: f64, halvings: i32) -> Option<Step>
     let n = inclusion.drift.mid.nrows();
     let (basis, inverse) = coordinates(inclusion.drift.mid.columns(0, n).into_owned())?;
     let drift = conjugate(&inverse, &inclusion.drift, &basis);
-    let step = Inclusion { drift, noise: map(&inverse, &inclusion.noise) }.flow(duration, halvings, None);
+    let (step, _) = Inclusion { drift, noise: map(&inverse, &inclusion.noise) }.flow(duration, halvings, None);
     Some(Step { change: conjugate(&basis, &step.change, &inverse), noise: map(&basis, &step.noise) })
 }
 
