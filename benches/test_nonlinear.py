@@ -40,9 +40,7 @@ def test_nonlinear_step(compare, note, name):
         outside_data() / "nonlinear" / f"{name}.npz",
     ]
     seconds, width = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
-    note(
-        f"{name}: mean width {bounds.width.mean():.4g}, and codac's {width:.4g} at {1e6 * seconds:.0f} µs a step"
-    )
+    note(f"{name}: mean width {bounds.width.mean():.4g}, and codac's {width:.4g} at {1e6 * seconds:.0f} µs a step")
     if ("filterpy, same size", name) in TIMES:
         ratio = TIMES["NonlinearSystem, step", name] / TIMES["filterpy, same size", name]
         note(f"{name}: a step costs {ratio:.2f} of filterpy's (at most {3 if n == 2 else 30})")

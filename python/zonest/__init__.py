@@ -7,6 +7,7 @@ from zonest._estimators.delay import DelayObserver
 from zonest._estimators.exact import ExactEstimator
 from zonest._estimators.finite_window import FiniteWindowEstimator
 from zonest._estimators.generalized import GeneralizedUIO
+from zonest._estimators.horizon import MovingHorizonEstimator
 from zonest._estimators.interval import IntervalObserver
 from zonest._estimators.kalman import ZonotopicKalmanFilter
 from zonest._estimators.l1 import L1Filter
@@ -23,6 +24,7 @@ from zonest._results.bounds import Bounds
 from zonest._sets.interval import Interval
 from zonest._sets.zonotope import Zonotope
 from zonest._simulate import simulate
+from zonest._smooth import smooth
 
 __version__ = "0.1.0"
 
@@ -38,6 +40,7 @@ __all__ = [
     "IntervalObserver",
     "L1Filter",
     "LinearSystem",
+    "MovingHorizonEstimator",
     "NonlinearSystem",
     "SetValuedObserver",
     "StateBoundingObserver",
@@ -50,4 +53,5 @@ __all__ = [
     "reach",
     "run_many",
     "simulate",
+    "smooth",
 ]

@@ -15,8 +15,11 @@ __all__ = [
     "Network",
     "Sensors",
     "Tape",
+    "WorkError",
+    "bound_of_program",
     "fixed_engine",
     "from_bounds",
+    "horizon_engine",
     "hull",
     "linear_map",
     "minkowski_sum",
@@ -30,10 +33,13 @@ __all__ = [
     "windowed_engine",
 ]
 
+_Extras = tuple[Array | None, Array | None, Array | None]
+_Results = tuple[Array, Array, NDArray[np.bool_], list[tuple[Array, Array]] | None]
 _Ball = tuple[Array, Array]
 _Group = tuple[_Ball, list[tuple[int, int, _Ball]], list[tuple[int, _Ball]]]
 
 class GapError(ValueError): ...
+class WorkError(ValueError): ...
 
 @final
 class Network:
@@ -74,9 +80,26 @@ class Engine:
     def steps(self) -> int: ...
     def step(self, y: object, u: object) -> tuple[Array, Array, bool] | None: ...
     def run(
-        self, y: Array, u: Array, set_entries: int | None = None, progress: Callable[[int], object] | None = None
-    ) -> tuple[Array, Array, NDArray[np.bool_], list[tuple[Array, Array]] | None]: ...
+        self,
+        y: Array,
+        u: Array,
+        set_entries: int | None = None,
+        progress: Callable[[int], object] | None = None,
+        extras: _Extras | None = None,
+    ) -> _Results: ...
+    def smooth(
+        self, y: Array, u: Array, progress: Callable[[int], object] | None, extras: _Extras | None
+    ) -> _Results: ...
 
+def horizon_engine(
+    plant: Engine | Dynamics,
+    center: Array,
+    generators: Array,
+    limits: tuple[Array, Array],
+    window: int,
+    max_generators: int,
+) -> Engine: ...
+def bound_of_program(cost: Array, matrix: Array, ranges: tuple[Array, Array], pivots: int) -> float | None: ...
 def fixed_engine(network: Network, center: Array, generators: Array, plan: bool) -> Engine: ...
 def online_engine(parts: OnlineParts, center: Array, generators: Array) -> Engine: ...
 def paired_engine(network: Network, online: Engine) -> Engine: ...

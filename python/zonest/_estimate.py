@@ -2,51 +2,74 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from zonest._base.arrays import counted
+from zonest._base.arrays import as_flag
 from zonest._base.errors import DesignError, or_else, warn
 from zonest._base.float_mode import in_default_mode
 from zonest._base.progress import counter
+from zonest._base.types import Array
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.gains.decoupling import decoupling
 from zonest._design.gains.modes import require_detectable
 from zonest._design.l1.predictor import predictor_model
 from zonest._design.plant import Plant
 from zonest._estimators.base import Estimator
+from zonest._estimators.horizon import MovingHorizonEstimator
 from zonest._estimators.l1 import L1Filter
-from zonest._logs.signals import read_log
+from zonest._logs.signals import Log, read_log
 from zonest._models.linear import LinearSystem
+from zonest._models.system import System, as_system
 from zonest._results.bounds import Bounds
+from zonest._results.warnings import warn_of_trouble
+from zonest._sets.interval import Interval
 from zonest._sets.zonotope import Zonotope
+
+# States, delayed ones included, up to which the horizon engine is chosen unasked, and up to which it is when asked.
+_SMALL, _AFFORDABLE = 32, 400
+_SETTLING = 16  # complete rows in a row, before which steady weights are of no use
 
 
 @in_default_mode
 def estimate(
-    system: LinearSystem,
+    system: System,
     x0: Zonotope | Sequence[Zonotope],
-    y: ArrayLike,
-    u: ArrayLike | None = None,
+    y: ArrayLike | Interval,
+    u: ArrayLike | Interval | None = None,
     *,
+    tight: bool = False,
+    t: Any = None,
     progress: bool = False,
 ) -> Bounds:
-    """Bound the state at every step of a log, by the tightest fast method for the plant.
+    """Bound the state at every row of a log, by the method that suits the plant and the log. Row k uses y[0..k].
 
-    That is `L1Filter`, or `ZonotopicKalmanFilter` where the plant varies in time or has no steady gain. The latter's
-    bounds are then narrowed to the reading of any sensor that reads one state alone. Row k bounds x[k] from y[0..k].
-    It warns once if any step raises an alarm, and once if some state cannot stay bounded.
+    A constant linear plant gets `L1Filter`, which is the fastest. `MovingHorizonEstimator` runs instead with
+    ``tight=True``; for a nonlinear or continuous plant, or an `Interval`; and wherever the filter's steady weights
+    would never take over, as with a time-varying plant, a plant with no steady gain, or a slow sensor. A linear plant
+    with more than 32 states, or 400 with ``tight=True``, stays with `L1Filter` or else `ZonotopicKalmanFilter`. The
+    result's `method` says which ran.
+
+    It warns once if any row raises an alarm, and once if some state cannot stay bounded or its bounds blow up.
 
     Parameters
     ----------
-    system : LinearSystem
+    system : LinearSystem, NonlinearSystem or ContinuousSystem
     x0 : Zonotope, or a list of them for x[0], x[-1], ...
-        Holds the state before y[0] is seen.
-    y : array_like or DataFrame, shape (steps, outputs)
+        Holds the state at the first row, before y[0] is seen.
+    y : array_like, DataFrame or Interval, shape (steps, outputs)
         The measurements. NaN means that a sensor gave nothing at that step.
-    u : array_like or DataFrame, shape (steps, inputs), optional
+    u : array_like, DataFrame or Interval, shape (steps, inputs), optional
         The inputs, which a plant with inputs needs.
+    tight : bool
+        Ask for bounds near the narrowest that this log allows, at tens of microseconds a row for a small plant.
+    t : array_like, shape (steps,), optional
+        The time of each row, as seconds or datetimes. Without it a `ContinuousSystem` takes the log's own clock, or
+        else its `dt`. For any other plant the times are checked, and label the result.
     progress : bool
         Show progress bars for the design and the run.
 
@@ -56,29 +79,41 @@ def estimate(
     >>> estimate(plant, Zonotope.from_bounds([-5], [5]), [0.3, -0.2, 0.9]).upper.round(3).ravel()
     array([ 0.4, -0.1,  1. ])
     """
-    plant = Plant(system)
-    log = read_log(system, y, u).without_intervals("estimate")
-    estimator = _choose(plant, x0, progress)
+    system, tight = as_system(system), as_flag("tight", tight)
+    log = read_log(system, y, u, t, whole=True)
+    estimator = _choose(system, x0, log, tight, progress)
     with counter(progress, len(log.y), "estimate") as report:
-        bounds = estimator._run(log.y, log.u, log.index, report=report)
-    if bounds.alarm.any():
-        count, first = counted(int(bounds.alarm.sum()), "step"), bounds.alarm.argmax()
-        warn(
-            f"the model and its noise bounds cannot explain the data: an alarm at {count}, first in row {first}. "
-            "The bounds are not guaranteed; see fit_noise_bounds"
-        )
+        bounds = estimator._run(log, report=report)
+    warn_of_trouble(bounds)
     return bounds
 
 
-def _choose(plant: Plant, x0: Zonotope | Sequence[Zonotope], progress: bool) -> Estimator:
-    system = plant.system
+def _choose(system: System, x0: Zonotope | Sequence[Zonotope], log: Log, tight: bool, progress: bool) -> Estimator:
+    if not isinstance(system, LinearSystem) or log.y_upper is not None or log.u_upper is not None:
+        return MovingHorizonEstimator(system, x0)
+    plant = Plant(system)
+    fits = plant.stacked_states <= (_AFFORDABLE if tight else _SMALL)
     if system._horizon is None:
-        try:
-            return L1Filter(system, x0, progress=progress)
-        except DesignError:
+        if not (fits and (tight or _has_slow_sensor(log.y))):
+            with contextlib.suppress(DesignError):
+                return L1Filter(system, x0, progress=progress)
+        if system.limits is None:
             _warn_if_unbounded(plant)
+    if fits:
+        return MovingHorizonEstimator(system, x0)
     plant.require_stackable()
-    return Estimator(system, kalman_engine(plant, x0, budget(plant.stacked_states), narrows_to_readings=True), {})
+    kalman = Estimator(system, kalman_engine(plant, x0, budget(plant.stacked_states), narrows_to_readings=True), {})
+    kalman._method = "ZonotopicKalmanFilter"
+    return kalman
+
+
+def _has_slow_sensor(y: Array) -> bool:
+    """Whether gaps recur so often that under a tenth of the rows lie in long stretches with none."""
+    if not np.isnan(y.max(initial=0)):
+        return False
+    gaps = np.flatnonzero(np.isnan(y).any(axis=1))
+    stretches = np.diff(gaps, prepend=-1, append=len(y)) - 1
+    return len(gaps) > 1 and 10 * stretches[stretches >= _SETTLING].sum() < len(y)
 
 
 def _warn_if_unbounded(plant: Plant) -> None:

@@ -58,7 +58,7 @@ def run_many(
         elif hasattr(executor, "scatter"):
             # Dask would otherwise hash and send the design again with every log.
             shared, options = executor.scatter(shared, hash=False), {"pure": False}
-        futures = [executor.submit(_run, shared, position, *log[:3], **options) for position, log in enumerate(checked)]
+        futures = [executor.submit(_run, shared, position, log, **options) for position, log in enumerate(checked)]
         for future in futures:
             stack.callback(future.cancel)
         for future in futures:
@@ -76,16 +76,17 @@ def _read(estimator: Estimator, position: int, pair: Any) -> Log:
         )
     try:
         # A generator may refill the same arrays for its next log.
-        return copy.deepcopy(read_log(estimator.system, *pair)).without_intervals(type(estimator).__name__)
+        return estimator._accepted(copy.deepcopy(read_log(estimator.system, *pair)))
     except (ValueError, TypeError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(f"log {position}: {error}") from None
 
 
 @in_default_mode
-def _run(estimator: Estimator, position: int, y: Any, u: Any, index: Any) -> Bounds:
+def _run(estimator: Estimator, position: int, log: Log) -> Bounds:
     try:
         # An array that has crossed a socket may sit at any address.
-        y, u = (np.require(series, requirements=["C", "A"]) for series in (y, u))
-        return estimator._fresh()._run(y, u, index)
+        arrays = {name: getattr(log, name) for name in ("y", "u", "y_upper", "u_upper")}
+        aligned = {name: np.require(array, requirements="CA") for name, array in arrays.items() if array is not None}
+        return estimator._fresh()._run(log._replace(**aligned))
     except ValueError as error:
         raise ValueError(f"log {position}: {error}") from None

@@ -8,8 +8,8 @@ from zonest._base import limits as _limits
 from zonest._base.errors import DesignError
 from zonest._base.types import Array
 from zonest._design.expression import ONE, Expression, total
-from zonest._models.linear import LinearSystem, as_linear
-from zonest._models.system import initial_sets
+from zonest._models.linear import as_linear
+from zonest._models.system import System, initial_sets
 from zonest._numerics.ball import Ball
 from zonest._sets.zonotope import Zonotope
 
@@ -27,7 +27,7 @@ class Plant:
         ``y - D u - F v - Fw w``, which equals ``C x``.
     """
 
-    def __init__(self, system: LinearSystem) -> None:
+    def __init__(self, system: System) -> None:
         self.system = system = as_linear(system, "this estimator")
         self.states, self.inputs, self.outputs = system._sizes
         self.names = system.states or tuple(f"x[{i}]" for i in range(self.states))
@@ -35,7 +35,7 @@ class Plant:
         shapes = [noise.generators[:, noise.generators.any(axis=0)] for noise in (system.W, system.V)]
         self.noises = sum(shape.shape[1] for shape in shapes)
         _limits.require_within("the number of generators of W and V", self.noises, 2 * _limits.STATES, "reduce them")
-        Gw, Gv = np.split(_block_diagonal(shapes), [len(shapes[0])])
+        Gw, Gv = np.split(block_diagonal(shapes), [len(shapes[0])])
         w, v = (
             Expression(len(G), {ONE: Ball(center[:, None]), ("noise", 0): Ball(G)})
             for center, G in ((system.W.center, Gw), (system.V.center, Gv))
@@ -65,7 +65,7 @@ class Plant:
         entries = self.stacked_states * sum(part.generators.shape[1] for part in sets)
         _limits.require_within("the number of entries of x0 over all the delays", entries, _limits.MATRIX_ENTRIES)
         center = np.concatenate([part.center for part in sets])
-        return Zonotope._trusted(center, _block_diagonal([part.generators for part in sets]))
+        return Zonotope._trusted(center, block_diagonal([part.generators for part in sets]))
 
     def require_stackable(self, way_out: str = "DelayObserver takes longer delays") -> None:
         """Refuse a delay too long for a method that keeps the delayed states jointly."""
@@ -91,7 +91,8 @@ class Plant:
             raise DesignError(f"{method} cannot serve a plant with an unknown input (H); use {others}")
 
 
-def _block_diagonal(blocks: list[Array]) -> Array:
+def block_diagonal(blocks: list[Array]) -> Array:
+    """Return the blocks along the diagonal of one matrix. A block may have no rows or no columns."""
     result = np.zeros(tuple(sum(sizes) for sizes in zip(*(block.shape for block in blocks), strict=True)))
     row = column = 0
     for block in blocks:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Mapping
-from typing import Any, NoReturn, Protocol, Self
+from typing import Any, ClassVar, NoReturn, Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from zonest import _core
 from zonest._base import limits as _limits
@@ -16,17 +16,17 @@ from zonest._base.arrays import as_flag, counted, frozen
 from zonest._base.float_mode import in_default_mode
 from zonest._base.progress import counter
 from zonest._base.types import Array
-from zonest._logs.signals import read_log, read_sample
-from zonest._models.linear import LinearSystem
-from zonest._models.system import require_matrices
+from zonest._logs.signals import Log, read_log, read_sample
+from zonest._models.system import System, require_matrices
+from zonest._results.assembly import Results, assemble
 from zonest._results.bounds import Bounds
-from zonest._sets.zonotope import Zonotope
+from zonest._sets.interval import Interval
 from zonest._storage import file as _storage
 from zonest._storage.content import InitialSet, Saved, State, public_class, public_name
 
 
 class Engine(Protocol):
-    """An estimator's state in time, as `zonest._core.Engine` has it."""
+    """An estimator's state in time, as `zonest._core.Engine` has it. `Estimator._feed` gives it a log."""
 
     @property
     def steps(self) -> int: ...
@@ -41,11 +41,6 @@ class Engine(Protocol):
 
     def step(self, y: object, u: object) -> tuple[Array, Array, bool] | None:
         """Take one plain, finite sample, or return None having done nothing."""
-
-    def run(
-        self, y: Array, u: Array, set_entries: int | None = None, progress: Callable[[int], object] | None = None
-    ) -> tuple[Array, Array, NDArray[np.bool_], list[tuple[Array, Array]] | None]:
-        """Take a validated log. Keep sets, up to that many entries, if `set_entries` is given."""
 
 
 class Design:
@@ -77,15 +72,19 @@ class Estimator:
 
     _x0: InitialSet
     _whole_design: Mapping[str, Any]
+    _takes_intervals: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
             cls.__init__ = in_default_mode(cls.__init__)  # type: ignore[method-assign]
 
-    def __init__(self, system: LinearSystem, engine: Engine, design: Mapping[str, Any]) -> None:
+    def __init__(self, system: System, engine: Engine, design: Mapping[str, Any]) -> None:
         self._system = system
         self._design = Design(design)
         self._start = engine
+        self._method = type(self).__name__
+        # The engine's own results need no more work unless there are limits to clip them to, or parameters among them.
+        self._is_plain = system.limits is None and not system._unknown
         self._engine = engine.copy()
         self._lock = threading.Lock()
 
@@ -106,7 +105,7 @@ class Estimator:
         raise NotImplementedError
 
     @property
-    def system(self) -> LinearSystem:
+    def system(self) -> System:
         """The plant."""
         return self._system
 
@@ -115,7 +114,7 @@ class Estimator:
         """The designed matrices and figures, as attributes under the paper's names."""
         return self._design
 
-    def step(self, y: ArrayLike, u: ArrayLike | None = None) -> Bounds:
+    def step(self, y: ArrayLike | Interval, u: ArrayLike | Interval | None = None, *, t: Any = None) -> Bounds:
         """Take one sample, and return the bounds on the state at that step.
 
         Parameters
@@ -124,18 +123,28 @@ class Estimator:
             The measurement. NaN means that a sensor gave nothing.
         u : array_like, shape (inputs,), optional
             The input, which a plant with inputs needs.
+        t : float or datetime, optional
+            The time of the sample, in seconds if it is a number, for a `ContinuousSystem`.
         """
         system = self._system
         with self._lock:
             start = self._engine.steps
             if system._horizon is not None:
                 require_matrices(system, start + 1)
-            result = self._engine.step(y, u) or self._checked_step(y, u)
-        return Bounds(result[0], result[1], result[2], None, system, None, start)
+            result = self._engine.step(y, u) if t is None else None
+            if result is None or not self._is_plain:
+                return self._checked_step(y, u, t, result)
+        return Bounds(result[0], result[1], result[2], None, system, None, start, self._method)
 
     @in_default_mode
     def run(
-        self, y: ArrayLike, u: ArrayLike | None = None, *, keep_sets: bool = False, progress: bool = False
+        self,
+        y: ArrayLike | Interval,
+        u: ArrayLike | Interval | None = None,
+        *,
+        t: Any = None,
+        keep_sets: bool = False,
+        progress: bool = False,
     ) -> Bounds:
         """Take the next samples of a log, and return the bounds on the state at each.
 
@@ -145,15 +154,17 @@ class Estimator:
             The measurements. NaN means that a sensor gave nothing at that step.
         u : array_like or DataFrame, shape (steps, inputs), optional
             The inputs, which a plant with inputs needs.
+        t : array_like, shape (steps,), optional
+            The time of each row, as for `estimate`.
         keep_sets : bool
             Also return a zonotope that holds the state at each step, in `Bounds.sets`.
         progress : bool
             Show a progress bar.
         """
-        log = read_log(self._system, y, u).without_intervals(type(self).__name__)
+        log = self._accepted(read_log(self._system, y, u, t))
         set_entries = _limits.MATRIX_ENTRIES if as_flag("keep_sets", keep_sets) else None
         with self._lock, counter(progress, len(log.y), type(self).__name__) as report:
-            return self._run(log.y, log.u, log.index, set_entries, report)
+            return self._run(log, set_entries, report)
 
     def reset(self) -> None:
         """Go back to step 0 and to `x0`, keeping the design."""
@@ -164,36 +175,42 @@ class Estimator:
         """Write the design and the place in time to a file that `load` reads. The write is atomic."""
         _storage.write(path, self._saved())
 
-    @in_default_mode
-    def _checked_step(self, y: ArrayLike, u: ArrayLike | None) -> tuple[Array, Array, bool]:
-        """Take a sample that the engine could not take as it came."""
-        sample = read_sample(self._system, y, u).without_intervals(type(self).__name__)
-        if result := self._engine.step(sample.y[0], sample.u[0]):
-            return result
-        row = self._run(sample.y, sample.u)
-        return row.lower[0], row.upper[0], bool(row.alarm[0])
+    def _accepted(self, log: Log) -> Log:
+        """Return a log that this estimator can take, or name the one that can."""
+        return log if self._takes_intervals else log.without_intervals(self._method)
 
-    def _run(
-        self,
-        y: Array,
-        u: Array,
-        index: Any = None,
-        set_entries: int | None = None,
-        report: Callable[[int], object] | None = None,
-    ) -> Bounds:
-        require_matrices(self._system, self._engine.steps + len(y))
-        engine, start = self._engine.copy(), self._engine.steps
-        try:
-            lower, upper, alarm, kept = engine.run(y, u, set_entries, report)
-        except _core.GapError as gap:
-            raise ValueError(
-                f"y has a gap (NaN) in row {gap.args[0]}, and this {type(self).__name__} cannot take gaps; "
-                "use L1Filter or ZonotopicKalmanFilter"
-            ) from None
-        sets = None if kept is None else [Zonotope._trusted(*parts) for parts in kept]
-        bounds = Bounds(lower, upper, alarm, sets, self._system, index, start)
+    @in_default_mode
+    def _checked_step(self, y: Any, u: Any, t: Any, taken: tuple[Array, Array, bool] | None) -> Bounds:
+        """Take a sample that the engine could not take as it came, unless it was `taken`, and finish its result."""
+        if taken is None:
+            sample = self._accepted(read_sample(self._system, y, u, t))
+            if sample.y_upper is None and sample.u_upper is None:
+                taken = self._engine.step(sample.y[0], sample.u[0])
+            if taken is None:
+                return self._run(sample)._only_row()
+        results = (taken[0][None], taken[1][None], np.array([taken[2]]), None)
+        return self._bounds(results, None, self._engine.steps - 1)._only_row()
+
+    def _run(self, log: Log, set_entries: int | None = None, report: Callable[[int], object] | None = None) -> Bounds:
+        """Take an accepted log. The engine is replaced only once all has gone well."""
+        require_matrices(self._system, self._engine.steps + len(log.y))
+        engine = self._engine.copy()
+        bounds = self._bounds(self._feed(engine, log, set_entries, report), log.index, self._engine.steps)
         self._engine = engine
         return bounds
+
+    def _feed(self, engine: Any, log: Log, set_entries: int | None, report: Callable[[int], object] | None) -> Results:
+        """Give the engine a log. It keeps sets, up to that many entries, if `set_entries` is given."""
+        try:
+            return engine.run(log.y, log.u, set_entries, report)
+        except _core.GapError as gap:
+            raise ValueError(
+                f"y has a gap (NaN) in row {gap.args[0]}, and this {self._method} cannot take gaps; "
+                "use L1Filter or ZonotopicKalmanFilter"
+            ) from None
+
+    def _bounds(self, results: Results, index: Any, start: int) -> Bounds:
+        return assemble(results, self._system, index, start, self._method)
 
     def _fresh(self) -> Self:
         """Return an estimator with the same design, at step 0."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -35,6 +36,7 @@ class System:
     _horizon: int | None  # the steps that time-varying matrices cover
     _longest_delay: int
     _continuous: ClassVar[bool] = False
+    _unknown: Mapping[str, tuple[Array, Array]] = MappingProxyType({})  # the range of each unknown parameter
 
     def _assign(self, fields: Mapping[str, Any]) -> None:
         for field, value in fields.items():
@@ -181,15 +183,14 @@ def _initial_set(name: str, value: object, system: System) -> Zonotope:
             f"but the system has {counted(system._sizes.states, 'state')}"
         )
     value._bounded(name)
-    if (
-        system.limits is not None
-        and (outside := (value.upper < system.limits[0]) | (system.limits[1] < value.lower)).any()
-    ):
-        i = int(outside.argmax())
-        raise ValueError(
-            f"the limits exclude {name}: state {repr(system.states[i]) if system.states else i} starts in "
-            f"[{value.lower[i]:g}, {value.upper[i]:g}] but is limited to [{system.limits[0][i]:g}, {system.limits[1][i]:g}]"
-        )
+    if system.limits is not None:
+        (least, most), lower, upper = system.limits, value.lower, value.upper
+        if (outside := (upper < least) | (most < lower)).any():
+            i = int(outside.argmax())
+            raise ValueError(
+                f"the limits exclude {name}: state {repr(system.states[i]) if system.states else i} starts in "
+                f"[{lower[i]:g}, {upper[i]:g}] but is limited to [{least[i]:g}, {most[i]:g}]"
+            )
     return value
 
 

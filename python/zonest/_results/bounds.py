@@ -210,6 +210,12 @@ class Bounds:
 
         return plot_bounds(self, truth, ax, states, parameters, centered, label, color)
 
+    def _only_row(self) -> Bounds:
+        """Return bounds of one row without their time axis, as `step` gives them."""
+        parameters = {name: Interval(value.lower[0], value.upper[0]) for name, value in self.parameters.items()}
+        row = (self.lower[0], self.upper[0], bool(self.alarm[0]), None)
+        return Bounds(*row, self._system, self._index, self._start, self.method, None, parameters)
+
     def _names(self) -> list[str]:
         names = self._system.states if self._system else None
         return list(names) if names else [f"x[{i}]" for i in range(self.lower.shape[-1])]

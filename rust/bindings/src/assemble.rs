@@ -11,7 +11,8 @@ use zonest_core::arithmetic::ball::Ball;
 use zonest_core::batch::Sizes;
 use zonest_core::engine::Engine as Core;
 use zonest_core::fixed::{self, Fixed, Group, Tap};
-use zonest_core::online::{Correction, ErrorModel, Model, Online, Stage};
+use zonest_core::model::stage::Stage;
+use zonest_core::online::{Correction, ErrorModel, Model, Online};
 use zonest_core::paired::Paired;
 use zonest_core::recovery::Recovering;
 
@@ -110,12 +111,18 @@ pub fn online_engine(parts: OnlineParts<'_>, center: Vector<'_>, generators: Mat
     guarded(|| {
         let steps = length(&parts.map.0).max(length(&parts.noise.0)).max(length(&parts.unknown));
         let ball = |(mid, rad): &(Series<'_>, Series<'_>), step| Ball { mid: at(mid, step), rad: at(rad, step) };
-        let stage =
-            |k| Stage::new(&ball(&parts.map, k), &ball(&parts.noise, k), at(&parts.unknown, k), initial.center.len());
+        let stage = |k| {
+            Stage::new(
+                &ball(&parts.map, k),
+                &ball(&parts.noise, k),
+                at(&parts.unknown, k),
+                initial.center.len(),
+                parts.computed,
+            )
+        };
         let model = Model {
             sizes: sizes(parts.sizes),
             stages: (0..steps).map(stage).collect(),
-            computed: parts.computed,
             reports_computed: parts.reports_computed,
             correction,
             narrows_to_readings: parts.narrows_to_readings,

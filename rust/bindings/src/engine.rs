@@ -1,18 +1,17 @@
 //! Running and saving an engine.
 
-use numpy::{PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use zonest_core::batch::{Batch, Extras, Sizes};
+use zonest_core::batch::{Batch, Extras};
 use zonest_core::engine::Engine as Core;
+use zonest_core::horizon::Smoother;
 
-use crate::convert::{Matrix, NewMatrix, NewSet, NewVector, new_set};
+use crate::convert::{Matrix, NewVector};
+use crate::log::{ExtraParts, Log, RunResult};
 use crate::state;
-use crate::work::{detached, guarded, in_slices};
-
-/// The lower bounds, the upper bounds, the alarms and the sets of a run.
-type RunResult<'py> = (NewMatrix<'py>, NewMatrix<'py>, Bound<'py, PyArray1<bool>>, Option<Vec<NewSet<'py>>>);
+use crate::work::{detached, guarded};
 
 /// An estimator at its place in time. The Python side holds a lock around every use.
 #[pyclass(module = "zonest._core")]
@@ -84,37 +83,18 @@ impl Engine {
     }
 
     /// Runs a validated log, calling `progress` with the rows done so far. After an error the engine is part-way.
-    #[pyo3(signature = (y, u, set_entries=None, progress=None))]
+    #[pyo3(signature = (y, u, set_entries=None, progress=None, extras=None))]
     fn run<'py>(
         &mut self,
         y: Matrix<'py>,
         u: Matrix<'py>,
         set_entries: Option<usize>,
         progress: Option<Bound<'py, PyAny>>,
+        extras: Option<ExtraParts<'py>>,
     ) -> PyResult<RunResult<'py>> {
-        let (py, rows, sizes) = (y.py(), y.shape()[0], self.core.sizes());
-        let Sizes { states, inputs, outputs } = sizes;
-        if y.shape() != [rows, outputs] || u.shape() != [rows, inputs] {
-            return Err(PyValueError::new_err("y and u do not have the shapes that the engine was built for"));
-        }
-        // NumPy's own allocator asks for huge pages, and reports a lack of memory as an exception.
-        let empty = py.import("numpy")?.getattr("empty")?;
-        let new = || PyResult::Ok(empty.call1(((rows, states),))?.cast_into::<PyArray2<f64>>()?);
-        let (lower, upper, alarm) = (new()?, new()?, PyArray1::zeros(py, rows, false));
-        let mut writers = (lower.readwrite(), upper.readwrite(), alarm.readwrite());
-        let mut sets = set_entries.map(|_| Vec::new());
-        let mut batch = Batch {
-            sizes,
-            y: y.as_slice()?,
-            u: u.as_slice()?,
-            extras: Extras::default(),
-            lower: writers.0.as_slice_mut()?,
-            upper: writers.1.as_slice_mut()?,
-            alarm: writers.2.as_slice_mut()?,
-            sets: sets.as_mut(),
-        };
+        let (sizes, rows, start) = (self.core.sizes(), y.shape()[0], self.core.steps());
         let (takes_gaps, mut checked, mut entries) = (self.core.takes_gaps(), 0, 0);
-        let piece = |done: usize| {
+        let piece = |batch: &mut Batch<'_>, done: usize| {
             // Looking just ahead of the engine brings the rows into the cache for it.
             if !takes_gaps && done == checked {
                 checked = rows.min(done + 1024);
@@ -124,19 +104,46 @@ impl Engine {
             }
             let end = done + self.core.advance(&mut batch.part(done, if takes_gaps { rows } else { checked - done }));
             if let (Some(sets), Some(limit)) = (&batch.sets, set_entries) {
-                entries += sets[done..].iter().map(|set| states * (1 + set.generators.columns())).sum::<usize>();
+                entries += sets[done..].iter().map(|set| sizes.states * (1 + set.generators.columns())).sum::<usize>();
                 if entries > limit {
                     return Err(PyValueError::new_err(format!(
                         "the kept sets pass the limit of {limit} entries at row {end}; keep them for a part of the log"
                     )));
                 }
             }
-            Ok(end)
+            self.core.exhausted().map_or(Ok(end), |step| Err(WorkError::new_err(step - start)))
         };
-        in_slices(py, rows, piece, |done| progress.as_ref().map_or(Ok(()), |report| report.call1((done,)).map(drop)))?;
-        Ok((lower, upper, alarm, sets.map(|sets| sets.into_iter().map(|set| new_set(py, set)).collect())))
+        Log { y, u, extras }.process(sizes, set_entries.is_some(), rows, piece, progress)
+    }
+
+    /// Bounds each row of a validated log from all of it, and leaves this horizon engine at step 0.
+    ///
+    /// `progress` is called with the work done so far, out of twice the rows.
+    fn smooth<'py>(
+        &self,
+        y: Matrix<'py>,
+        u: Matrix<'py>,
+        progress: Option<Bound<'py, PyAny>>,
+        extras: Option<ExtraParts<'py>>,
+    ) -> PyResult<RunResult<'py>> {
+        let (Core::Horizon(horizon), 0) = (&self.core, self.core.steps()) else {
+            return Err(PyValueError::new_err("expected a horizon engine at step 0"));
+        };
+        let (mut smoother, total) = (Smoother::new((**horizon).clone()), 2 * y.shape()[0]);
+        let piece = |batch: &mut Batch<'_>, _| {
+            let done = smoother.advance(batch);
+            smoother.exhausted().map_or(Ok(done), |step| Err(WorkError::new_err(step)))
+        };
+        Log { y, u, extras }.process(self.core.sizes(), false, total, piece, progress)
     }
 }
+
+pyo3::create_exception!(
+    zonest._core,
+    WorkError,
+    PyValueError,
+    "The interval of time before the row given needs more work than is allowed."
+);
 
 pyo3::create_exception!(
     zonest._core,

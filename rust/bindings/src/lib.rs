@@ -6,6 +6,8 @@ mod dynamics;
 mod engine;
 mod float_mode;
 mod flow;
+mod horizon;
+mod log;
 mod sets;
 mod simulate;
 mod state;
@@ -19,11 +21,13 @@ mod _core {
     #[pymodule_export]
     use crate::dynamics::Dynamics;
     #[pymodule_export]
-    use crate::engine::{Engine, GapError};
+    use crate::engine::{Engine, GapError, WorkError};
     #[pymodule_export]
     use crate::float_mode::{reset_float_mode, restore_float_mode};
     #[pymodule_export]
     use crate::flow::Flow;
+    #[pymodule_export]
+    use crate::horizon::{bound_of_program, horizon_engine};
     #[pymodule_export]
     use crate::sets::{from_bounds, hull, linear_map, minkowski_sum, reduce};
     #[pymodule_export]

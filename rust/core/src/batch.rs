@@ -1,5 +1,6 @@
 //! The rows of a log, with room for their results.
 
+use crate::arithmetic::interval::Interval;
 use crate::sets::zonotope::Zonotope;
 
 /// The widths of one row of a log and of its result.
@@ -69,6 +70,21 @@ impl<'a> Batch<'a> {
         }
     }
 
+    /// The readings of the first row as intervals. A gap is every real number.
+    pub fn readings(&self) -> impl Iterator<Item = Interval> {
+        sides(&self.y[..self.sizes.outputs], self.extras.y_upper)
+    }
+
+    /// The inputs of the first row as intervals.
+    pub fn inputs(&self) -> impl Iterator<Item = Interval> {
+        sides(&self.u[..self.sizes.inputs], self.extras.u_upper)
+    }
+
+    /// The time from the row before to the first row, or zero if the log has no times.
+    pub fn elapsed(&self) -> f64 {
+        self.extras.elapsed.first().copied().unwrap_or(0.0)
+    }
+
     /// Returns the first row in which a sensor gave nothing.
     pub fn first_gap(&self) -> Option<usize> {
         // Testing whole blocks without a branch lets the compiler vectorise the search.
@@ -77,6 +93,11 @@ impl<'a> Batch<'a> {
         let offset = self.y[block * BLOCK..].iter().position(|y| y.is_nan())?;
         Some((block * BLOCK + offset) / self.sizes.outputs)
     }
+}
+
+fn sides<'a>(lower: &'a [f64], upper: &'a [f64]) -> impl Iterator<Item = Interval> + 'a {
+    let pairs = lower.iter().zip(if upper.is_empty() { lower } else { upper });
+    pairs.map(|(&lower, &upper)| if lower.is_nan() { Interval::ENTIRE } else { Interval::new(lower, upper) })
 }
 
 /// One row of results that the caller does not want in its batch.

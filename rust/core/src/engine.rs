@@ -2,6 +2,7 @@
 
 use crate::batch::{Batch, Sizes, Spare};
 use crate::fixed::Fixed;
+use crate::horizon::Horizon;
 use crate::online::Online;
 use crate::paired::Paired;
 use crate::recovery::Recovering;
@@ -16,6 +17,8 @@ pub enum Engine {
     Online(Box<Recovering<Online>>),
     /// Both, intersected while the online one helps.
     Paired(Box<Recovering<Paired>>),
+    /// The horizon engine, which alone reads a batch's extras.
+    Horizon(Box<Recovering<Horizon>>),
     /// A fixed-gain engine that is valid only once its window has filled. It must not be given gaps.
     Windowed {
         /// Gives the results until then.
@@ -34,6 +37,7 @@ impl Engine {
             Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.sizes(),
             Self::Online(online) => online.filter.sizes(),
             Self::Paired(paired) => paired.filter.sizes(),
+            Self::Horizon(horizon) => horizon.filter.sizes(),
         }
     }
 
@@ -42,7 +46,7 @@ impl Engine {
         match self {
             Self::Fixed(_) | Self::Windowed { .. } => false,
             Self::Online(online) => online.filter.takes_gaps(),
-            Self::Paired(_) => true,
+            Self::Paired(_) | Self::Horizon(_) => true,
         }
     }
 
@@ -52,7 +56,13 @@ impl Engine {
             Self::Fixed(fixed) | Self::Windowed { fixed, .. } => fixed.steps(),
             Self::Online(online) => online.filter.steps(),
             Self::Paired(paired) => paired.filter.steps(),
+            Self::Horizon(horizon) => horizon.filter.steps(),
         }
+    }
+
+    /// The first step whose interval of time needed more work than is allowed, if any.
+    pub fn exhausted(&self) -> Option<usize> {
+        if let Self::Horizon(horizon) = self { horizon.filter.exhausted() } else { None }
     }
 
     /// Does a short piece of work on a batch that is not empty, and returns how many rows it finished, if any.
@@ -67,6 +77,7 @@ impl Engine {
             Self::Online(online) if online.filter.takes_gaps() => online.advance(batch),
             Self::Online(online) => online.filter.advance(batch),
             Self::Paired(paired) => paired.advance(batch),
+            Self::Horizon(horizon) => horizon.advance(batch),
         }
     }
 
@@ -76,6 +87,7 @@ impl Engine {
             Self::Fixed(fixed) => fixed.save(),
             Self::Online(online) => online.save(online.filter.save()),
             Self::Paired(paired) => paired.save(paired.filter.save()),
+            Self::Horizon(horizon) => horizon.save(horizon.filter.save()),
             Self::Windowed { opening, fixed, .. } => {
                 State::new().with("opening", opening.save()).with("fixed", fixed.save())
             }
@@ -90,6 +102,7 @@ impl Engine {
             Self::Fixed(fixed) => fixed.restore(state),
             Self::Online(online) => online.restore(state).restore(state),
             Self::Paired(paired) => paired.restore(state).restore(state),
+            Self::Horizon(horizon) => horizon.restore(state).restore(state),
             Self::Windowed { opening, fixed, .. } => {
                 opening.restore(state.tree("opening")?)?;
                 fixed.restore(state.tree("fixed")?)

@@ -6,6 +6,7 @@ pub mod arithmetic;
 pub mod batch;
 pub mod engine;
 pub mod fixed;
+pub mod horizon;
 pub mod kernels;
 pub mod model;
 pub mod online;

@@ -7,7 +7,8 @@ use zonest_core::arithmetic::ball::Ball;
 use zonest_core::batch::{Batch, Sizes};
 use zonest_core::engine::Engine;
 use zonest_core::fixed::{FIRST_GROUP, Fixed, Group, Network, Tap};
-use zonest_core::online::{Correction, Model, Online, Stage};
+use zonest_core::model::stage::Stage;
+use zonest_core::online::{Correction, Model, Online};
 use zonest_core::recovery::Recovering;
 use zonest_core::sets::reduction::Method;
 use zonest_core::sets::zonotope::Zonotope;
@@ -38,8 +39,7 @@ fn online(correction: Correction) -> Engine {
     let (map, noise) = (exact(2, &[0.5, 0.0, 0.0, -1.0, 1.0, 0.0]), exact(2, &[1.0, 0.0, 0.0, -1.0]));
     let model = Model {
         sizes: SIZES,
-        stages: vec![Stage::new(&map, &noise, DMatrix::zeros(0, 0), 1)],
-        computed: 1,
+        stages: Arc::new([Stage::new(&map, &noise, DMatrix::zeros(0, 0), 1, 1)]),
         reports_computed: false,
         correction,
         narrows_to_readings: false,

@@ -52,6 +52,11 @@ impl Direction {
         self.entry_mut(row).fill(0.0);
     }
 
+    /// Puts that many rows of zeros before the others.
+    pub fn prepend(&mut self, rows: usize) {
+        self.numbers.splice(..0, vec![0.0; rows * (self.words + 1)]);
+    }
+
     pub fn copy_within(&mut self, from: Range<usize>, to: usize) {
         let stride = self.words + 1;
         self.numbers.copy_within(from.start * stride..from.end * stride, to * stride);

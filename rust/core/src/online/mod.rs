@@ -7,6 +7,8 @@ mod direction;
 mod joint;
 mod kalman;
 mod model;
+mod propagate;
+mod ranges;
 mod readings;
 mod riccati;
 mod state;
@@ -16,17 +18,14 @@ mod widening;
 
 use std::sync::Arc;
 
-use self::budget::Budget;
-use self::joint::Joint;
-pub use self::model::{Correction, ErrorModel, Model, Stage};
+pub(crate) use self::budget::Budget;
+pub(crate) use self::joint::Joint;
+pub use self::model::{Correction, ErrorModel, Model};
 use self::riccati::Riccati;
 use crate::batch::{Batch, Sizes};
-use crate::kernels::flush_rows;
+use crate::model::matrices::Matrices;
 use crate::recovery::Filter;
 use crate::sets::zonotope::Zonotope;
-
-/// Steps between two sweeps for entries on their way to becoming subnormal.
-const FLUSH_PERIOD: usize = 16;
 
 /// An online estimator at its place in time.
 #[derive(Clone)]
@@ -34,8 +33,7 @@ pub struct Online {
     model: Arc<Model>,
     step: usize,
     joint: Joint,
-    /// The latest samples, newest first.
-    samples: Vec<f64>,
+    source: Matrices,
     budget: Budget,
     riccati: Option<Riccati>,
 }
@@ -43,14 +41,13 @@ pub struct Online {
 impl Online {
     /// Starts from a set for the state.
     pub fn new(model: Arc<Model>, initial: &Zonotope) -> Self {
-        let (map, states) = (&model.stages[0].map, initial.center.len());
-        let checks = map.rows() - model.computed;
+        let stage = &model.stages[0];
         let guided = matches!(model.correction, Correction::Riccati { .. });
         Self {
             step: 0,
-            joint: Joint::new(model.computed, checks, initial),
-            samples: vec![0.0; map.columns() - states - 1],
-            budget: Budget::new(&model),
+            joint: Joint::new(stage.computed, stage.checks(), initial),
+            source: Matrices::new(model.stages.clone()),
+            budget: Budget::new(model.max_generators, model.reduction, model.separate_blocks),
             riccati: guided.then(|| Riccati::new(&initial.generators, model.sizes.states)),
             model,
         }
@@ -60,6 +57,11 @@ impl Online {
     #[must_use]
     pub fn restarted(&self, initial: &Zonotope) -> Self {
         Self::new(self.model.clone(), initial)
+    }
+
+    /// The equations, and how they are used.
+    pub fn model(&self) -> &Model {
+        &self.model
     }
 
     /// The widths of a row.
@@ -92,9 +94,8 @@ impl Online {
     /// Takes in the first row of `batch` and bounds it. [`Self::predict`] must follow.
     pub fn observe(&mut self, batch: &mut Batch<'_>) {
         let states = self.model.sizes.states;
-        self.record(batch);
         let columns = self.joint.generators.columns();
-        batch.alarm[0] |= self.joint.propagate(self.model.stage(self.step), &self.samples);
+        batch.alarm[0] |= self.joint.propagate(self.source.equations(self.step, batch));
         if !self.joint.checks.is_empty() {
             batch.alarm[0] |= self.correct(columns);
         }
@@ -105,10 +106,8 @@ impl Online {
             self.joint.measure(rows.clone());
         }
         for (i, row) in rows.clone().enumerate() {
-            let bounded = self.joint.is_bounded(row);
-            let (center, half) =
-                if bounded { (self.joint.center[row], self.joint.half_width(row)) } else { (0.0, f64::INFINITY) };
-            (batch.lower[i], batch.upper[i]) = (center - half, center + half);
+            let bounds = self.joint.bounds(row);
+            (batch.lower[i], batch.upper[i]) = (bounds.lower, bounds.upper);
         }
         if let Some(sets) = &mut batch.sets {
             sets.push(self.joint.zonotope(rows));
@@ -124,20 +123,8 @@ impl Online {
 
     /// Moves on to the next step.
     pub fn predict(&mut self) {
-        let (state, joint) = (self.joint.state(), &mut self.joint);
-        joint.shift();
-        if self.step.is_multiple_of(FLUSH_PERIOD) {
-            flush_rows(joint.generators.slice_mut(state.clone()));
-        }
-        // With no checks, no row has changed since it was measured.
-        if joint.checks.is_empty() {
-            joint.update_sizes(state.clone());
-        } else {
-            joint.measure(state.clone());
-        }
-        joint.release_overflow(state);
-        joint.admit_unbounded(&self.model.stage(self.step).unknown);
-        self.budget.enforce(&self.model, joint);
+        self.joint.advance(self.step, &self.source.stage(self.step).unknown);
+        self.budget.enforce(&mut self.joint);
         self.step += 1;
     }
 
@@ -145,39 +132,16 @@ impl Online {
     #[inline]
     pub fn narrow(&self, row: &mut Batch<'_>) {
         if self.model.narrows_to_readings && !row.alarm[0] {
-            self.model.stage(self.step - 1).narrow_to_readings(self.model.computed, &self.samples, row);
-        }
-    }
-
-    /// Makes the first row of `batch` the newest of the samples.
-    #[inline]
-    fn record(&mut self, batch: &Batch<'_>) {
-        let Sizes { inputs, outputs, .. } = self.model.sizes;
-        if let Some(older) = self.samples.len().checked_sub(outputs + inputs) {
-            self.samples.copy_within(..older, outputs + inputs);
-            self.samples
-                .iter_mut()
-                .zip(batch.y[..outputs].iter().chain(&batch.u[..inputs]))
-                .for_each(|(to, from)| *to = *from);
+            self.source.stage(self.step - 1).narrow_to_readings(&self.source.samples, row);
         }
     }
 
     /// Uses the checks, whose first `columns` generators are the state's. Returns whether one was violated.
     fn correct(&mut self, columns: usize) -> bool {
         let joint = &mut self.joint;
-        joint.eliminate_unbounded();
-        joint.measure(joint.checks.clone());
-        let mut violated = joint.checks.clone().any(|check| joint.usable[check] && joint.is_violated(check));
+        let mut violated = joint.screen_checks();
         match (&self.model.correction, &mut self.riccati) {
-            (Correction::Kalman, _) => {
-                while let Some(check) = least_surprising(joint) {
-                    // The earlier checks have narrowed this one, so it may fail now.
-                    joint.measure(check..check + 1);
-                    violated |= joint.is_violated(check);
-                    joint.project_out(check);
-                    joint.usable[check] = false;
-                }
-            }
+            (Correction::Kalman, _) => violated |= joint.correct(),
             (Correction::Svd, _) => violated |= !joint.intersect(columns),
             (Correction::Riccati { models, start }, Some(riccati)) if self.step >= *start => {
                 riccati.correct(&models[self.step.min(models.len() - 1)], joint);
@@ -204,14 +168,4 @@ impl Filter for Online {
         let work = (1 + self.joint.center.len()).pow(2) * (1 + self.model.max_generators);
         (1 + (1 << 20) / work).min(64)
     }
-}
-
-/// Returns the usable check that is nearest to zero for its width.
-///
-/// The corrected set is the same in any order. In this one the most doubtful reading is tested against all the others,
-/// and whether a row alarms does not depend on how the sensors are numbered.
-#[inline]
-fn least_surprising(joint: &Joint) -> Option<usize> {
-    let surprise = |check: usize| joint.center[check].abs() / (joint.radius[check] + joint.dust[check]);
-    joint.checks.clone().filter(|&check| joint.usable[check]).min_by(|&a, &b| surprise(a).total_cmp(&surprise(b)))
 }

@@ -2,14 +2,14 @@
 //!
 //! The gain of least F-radius can leave such a state wider than its reading plus or minus the noise.
 
-use super::model::Stage;
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW, absolute_sum, flush};
 use crate::batch::Batch;
+use crate::model::stage::Stage;
 
 impl Stage {
-    /// Intersects the first row of `batch` with each reading that is narrower. The checks start at row `first`.
-    pub(super) fn narrow_to_readings(&self, first: usize, samples: &[f64], batch: &mut Batch<'_>) {
-        for check in first..self.map.rows() {
+    /// Intersects the first row of `batch` with each reading that is narrower.
+    pub(super) fn narrow_to_readings(&self, samples: &[f64], batch: &mut Batch<'_>) {
+        for check in self.computed..self.map.rows() {
             let Some((state, center, half)) = self.reading(check, samples) else { continue };
             if state < batch.sizes.states && 2.0 * half < batch.upper[state] - batch.lower[state] {
                 let (lower, upper) = (batch.lower[state].max(center - half), batch.upper[state].min(center + half));
@@ -26,14 +26,14 @@ impl Stage {
         let (weights, errors) = (&self.map[check], &self.error[check][states..]);
         let mut read = (0..states).filter(|&j| errors[j] != 0.0);
         let (Some(state), None) = (read.next(), read.next()) else { return None };
-        let (mut known, mut dust) = (0.0, FLOOR);
+        let (mut known, mut roundoff) = (0.0, FLOOR);
         for (j, sample) in (states..).zip(samples.iter().chain([&1.0])).filter(|(j, _)| errors[*j] != 0.0) {
             known += weights[j] * flush(*sample);
-            dust += errors[j] * (sample.abs() + FLOOR);
+            roundoff += errors[j] * (sample.abs() + FLOOR);
         }
         let noise = absolute_sum(&self.noise[check]);
         let (center, least) = (-known / weights[state], weights[state].abs() - errors[state]);
-        let half = (noise + (dust + errors[state] * center.abs()) * GROW) / least;
+        let half = (noise + (roundoff + errors[state] * center.abs()) * GROW) / least;
         let half = half * (1.0 + 4.0 * EPSILON) + 2.0 * EPSILON * center.abs() + FLOOR;
         // A gap makes these NaN.
         (least > 0.0 && (center.abs() + half).is_finite()).then_some((state, center, half))

@@ -1,6 +1,7 @@
 //! What the online engine saves: its step, its set and its latest samples.
 
 use super::Online;
+use super::budget::Budget;
 use super::direction::{Direction, MOST_WORDS};
 use super::joint::Joint;
 use crate::kernels::rows::Rows;
@@ -9,31 +10,41 @@ use crate::state::{HINTS, Node, Result, State, StateError};
 impl Online {
     /// Returns the state of the run, between two steps.
     pub fn save(&self) -> State {
-        let hints = State::new().with("spare", self.budget.spare).with("reducer", self.budget.reducer.save());
         let covariance = self.riccati.as_ref().map(|riccati| Rows::from(&riccati.covariance));
         State::new()
             .with("step", self.step)
             .with("set", self.joint.save())
-            .with("samples", &self.samples[..])
+            .with("samples", &self.source.samples[..])
             .with_some("covariance", covariance.as_ref().map(Rows::view))
-            .with(HINTS, hints)
+            .with(HINTS, self.budget.save())
     }
 
     /// Moves an engine that is at step 0 to where [`Self::save`] left one with the same model.
     pub fn restore(&mut self, state: &State) -> Result<()> {
         self.step = state.count("step")?;
         self.joint.restore(state.tree("set")?)?;
-        self.samples = state.vector("samples", self.samples.len())?.to_vec();
+        self.source.samples = state.vector("samples", self.source.samples.len())?.to_vec();
         if let Some(riccati) = &mut self.riccati {
             let states = riccati.covariance.nrows();
             riccati.covariance = state.matrix("covariance", states, Some(states))?.into();
         }
-        let hints = state.hints();
-        self.budget.spare = hints.count("spare").unwrap_or(0).min(self.joint.generators.columns());
-        if let (Ok(reducer), false) = (hints.tree("reducer"), self.model.separate_blocks) {
-            self.budget.reducer.restore(reducer, self.stacked_states());
-        }
+        self.budget.restore(state.hints(), &self.joint);
         Ok(())
+    }
+}
+
+impl Budget {
+    /// Returns its history, which is only a hint.
+    pub fn save(&self) -> State {
+        State::new().with("spare", self.spare).with("reducer", self.reducer.save())
+    }
+
+    /// Takes up whatever of that history fits the set.
+    pub fn restore(&mut self, hints: &State, joint: &Joint) {
+        self.spare = hints.count("spare").unwrap_or(0).min(joint.generators.columns());
+        if let (Ok(reducer), false) = (hints.tree("reducer"), self.separate_blocks) {
+            self.reducer.restore(reducer, joint.state().len());
+        }
     }
 }
 
@@ -50,7 +61,7 @@ impl Joint {
         State::new()
             .with("center", &self.center[rows.clone()])
             .with("generators", self.generators.slice(rows.clone()))
-            .with("rounding", &self.dust[rows.clone()])
+            .with("rounding", &self.roundoff[rows.clone()])
             .with("unbounded", self.unbounded.iter().map(direction).collect::<State>())
             .with(HINTS, hints)
     }
@@ -63,7 +74,7 @@ impl Joint {
         let entry = |i: usize, j| i.checked_sub(first).map_or(0.0, |i| generators[i][j]);
         self.generators = Rows::from_fn(rows.end, generators.columns(), entry);
         self.center[first..].copy_from_slice(state.vector("center", n)?);
-        self.dust[first..].copy_from_slice(state.magnitudes("rounding", n)?);
+        self.roundoff[first..].copy_from_slice(state.magnitudes("rounding", n)?);
         self.unbounded.clear();
         for direction in state.list("unbounded")? {
             let ([_, stride], entries) = direction.array("entries", [Some(n), None])?;

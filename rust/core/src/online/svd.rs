@@ -23,7 +23,7 @@ impl Joint {
             |first: usize, count| DMatrix::from_fn(checks.len(), count, |i, j| self.generators[checks[i]][first + j]);
         let entries = |values: &[f64]| DVector::from_fn(checks.len(), |i, _| values[checks[i]]);
         let (seen, noise) = (part(0, columns), part(columns, self.generators.columns() - columns));
-        let slack = entries(&self.dust) + entries(&self.size) * ((checks.len() + 2) as f64 * EPSILON);
+        let slack = entries(&self.roundoff) + entries(&self.size) * ((checks.len() + 2) as f64 * EPSILON);
         let Some((projection, rank)) = projection(&seen, &noise, &slack) else { return true };
 
         let basis = &projection * &seen;
@@ -53,7 +53,8 @@ impl Joint {
             self.generators[row][first..].copy_from_slice(along.component_mul(&half).as_slice());
             self.center[row] += along.dot(&center);
             self.size[row] += 3.0 * along.abs().dot(&prior);
-            self.dust[row] = (self.dust[row] + (half.len() + 3) as f64 * EPSILON * self.size[row]) * GROW + FLOOR;
+            self.roundoff[row] =
+                (self.roundoff[row] + (half.len() + 3) as f64 * EPSILON * self.size[row]) * GROW + FLOOR;
         }
         true
     }

@@ -1,17 +1,18 @@
 //! Directions in which the set has no bound: unknown inputs, and states that have overflowed.
 //!
 //! A direction is removed by Gaussian elimination on a check that sees it. The multipliers that cancel it exactly are
-//! real numbers near the computed ones, and their distance times the check's finite part goes into the dust. Nothing
+//! real numbers near the computed ones, and their distance times the check's finite part goes into the roundoff. Nothing
 //! unbounded is ever multiplied by "almost zero".
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use nalgebra::DMatrix;
 
 use super::direction::{Direction, MOST_WORDS};
 use super::joint::Joint;
-use super::model::Stage;
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
+use crate::model::stage::Stage;
 
 /// An entry is trusted if its radius is below this share of it.
 const TRUSTED: f64 = 1e-6;
@@ -33,20 +34,22 @@ impl Joint {
         self.unbounded.push(Direction::new(self.center.len(), self.words(), row, &[1.0]));
     }
 
-    /// Carries each direction from the state into the computed rows and the checks.
-    pub(super) fn map_unbounded(&mut self, stage: &Stage) {
-        let weight = |i: usize, j: usize| (stage.map[i][j], stage.spread.as_ref().map_or(0.0, |spread| spread[i][j]));
+    /// Carries each direction from the state into the `rows` that the stage gives.
+    #[inline]
+    pub(super) fn map_unbounded(&mut self, stage: &Stage, rows: Range<usize>) {
+        let entry = |i: usize, j: usize| (stage.map[i][j], stage.spread.as_ref().map_or(0.0, |spread| spread[i][j]));
+        let weight = |row: usize, j: usize| if rows.contains(&row) { entry(row - rows.start, j) } else { (0.0, 0.0) };
         self.unbounded.iter_mut().for_each(|direction| direction.map(self.checks.end, weight));
     }
 
     /// Spends one check on each direction that a check surely sees. Checks that any other may reach become unusable.
-    pub(super) fn eliminate_unbounded(&mut self) {
+    pub(crate) fn eliminate_unbounded(&mut self) {
         while let Some((index, check)) = self.best_pivot() {
             let direction = self.unbounded.remove(index);
             self.pivot(&direction, check);
         }
         for check in self.checks.clone() {
-            let fits = (self.size[check] + self.dust[check]).is_finite();
+            let fits = (self.size[check] + self.roundoff[check]).is_finite();
             self.usable[check] = self.usable[check] && fits && !self.is_free(check);
         }
     }
@@ -57,14 +60,14 @@ impl Joint {
         let merit = |(index, check): (usize, usize)| {
             let (mid, rad) = self.unbounded[index].rounded(check);
             let trusted = mid.is_finite() && rad < TRUSTED * mid.abs();
-            trusted.then(|| (mid.abs() / (self.size[check] + self.dust[check]), (index, check)))
+            trusted.then(|| (mid.abs() / (self.size[check] + self.roundoff[check]), (index, check)))
         };
         pairs.filter_map(merit).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, pair)| pair)
     }
 
     fn pivot(&mut self, direction: &Direction, check: usize) {
         let (pivot, pivot_rad) = direction.rounded(check);
-        let size = self.size[check] + self.dust[check];
+        let size = self.size[check] + self.roundoff[check];
         self.factors.fill(0.0);
         for row in (0..self.center.len()).filter(|&row| row != check && direction.touches(row)) {
             let (mid, rad) = direction.rounded(row);
@@ -72,8 +75,8 @@ impl Joint {
             let spread =
                 ((rad + factor.abs() * pivot_rad) / (pivot.abs() - pivot_rad) + EPSILON * factor.abs()) * GROW + FLOOR;
             self.factors[row] = factor;
-            // If the factor has overflowed then so does the dust, and the row is given up.
-            self.dust[row] += spread * size;
+            // If the factor has overflowed then so does the roundoff, and the row is given up.
+            self.roundoff[row] += spread * size;
         }
         self.unbounded.iter_mut().for_each(|other| other.cancel(check, direction));
         self.add_check(check);

@@ -19,7 +19,7 @@ impl Online {
         let widths: Vec<f64> = state.clone().map(|row| joint.half_width(row)).collect();
         let mut growth = vec![0.0; state.len()];
         for (check, miss) in misses {
-            let (weights, room) = (&self.model.stage(self.step).error[check][..state.len()], 2.0 * scale * miss);
+            let (weights, room) = (&self.source.stage(self.step).error[check][..state.len()], 2.0 * scale * miss);
             let factor = (room / weights.iter().zip(&widths).map(|(a, b)| a * b).sum::<f64>()).min(MOST_FACTOR);
             let total: f64 = weights.iter().sum();
             if total == 0.0 {
@@ -33,19 +33,15 @@ impl Online {
             }
         }
         joint.generators.append_box(state.start, &growth);
-        joint.measure(state.clone());
-        joint.release_overflow(state);
+        joint.measure_state();
     }
 
     /// Returns the checks that `row` violates, or all of them if it is only together that they fail, with their misses.
     fn misses(mut self, row: &Batch<'_>) -> Vec<(usize, f64)> {
-        self.record(row);
         let joint = &mut self.joint;
-        joint.propagate(self.model.stage(self.step), &self.samples);
-        joint.eliminate_unbounded();
-        joint.measure(joint.checks.clone());
+        joint.propagate(self.source.equations(self.step, row));
+        let any_violated = joint.screen_checks();
         let usable = joint.checks.clone().filter(|&check| joint.usable[check] && joint.center[check] != 0.0);
-        let any_violated = usable.clone().any(|check| joint.is_violated(check));
         let missed = usable.filter(|&check| !any_violated || joint.is_violated(check));
         missed.map(|check| (check, joint.center[check].abs())).collect()
     }

@@ -2,6 +2,7 @@
 //!
 //! These operations track each rounding error exactly, so a result that needed no rounding gains no generator.
 
+use crate::arithmetic::interval::Interval;
 use crate::arithmetic::rounding::{add_up, two_product, two_sum};
 use crate::kernels::rows::Rows;
 
@@ -20,6 +21,14 @@ impl Zonotope {
         let center: Vec<f64> = lower.iter().zip(upper).map(|(low, high)| low.midpoint(*high)).collect();
         let half_width = |i: usize| add_up(upper[i], -center[i]).max(add_up(center[i], -lower[i]));
         let generators = Rows::from_fn(center.len(), center.len(), |i, j| if i == j { half_width(i) } else { 0.0 });
+        Self { center, generators }
+    }
+
+    /// Returns a box that holds these intervals, and is unbounded where one of them is.
+    pub fn from_intervals(intervals: &[Interval]) -> Self {
+        let (center, radii): (Vec<f64>, Vec<f64>) = intervals.iter().map(|interval| interval.ball()).unzip();
+        let mut generators = Rows::zeros(center.len(), 0);
+        generators.append_box(0, &radii);
         Self { center, generators }
     }
 
