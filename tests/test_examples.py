@@ -123,16 +123,18 @@ def test_heater_refuses_a_bad_log(run, capsys, text, message):
     assert message in capsys.readouterr().err
 
 
-def detects_the_fault(output):
-    return "healthy log: 0 alarms" in output and re.search(r"from step (\d+): first alarm at step \1\n", output)
+def names_the_sensor(output):
+    return re.search(r"from step (\d+)\nsensor 1 is never named\nsensor 2 is named at step \1\n", output)
 
 
 def test_sensor_fault_simulated(run):
-    assert detects_the_fault(run("sensor_fault"))
+    output = run("sensor_fault")
+    assert names_the_sensor(output) and "tolerate=1: the true state is outside in 0 of 200 rows" in output
+    assert int(re.search(r"plain: the true state is outside in (\d+)", output)[1]) > 50
 
 
 def test_sensor_fault_on_a_real_log(run, data):
-    assert detects_the_fault(run("sensor_fault", data / "tclab" / "Hybrid_MIMO_data.txt"))
+    assert names_the_sensor(run("sensor_fault", data / "tclab" / "Hybrid_MIMO_data.txt"))
 
 
 @pytest.mark.filterwarnings("ignore:the bounds on some states may grow")

@@ -29,6 +29,7 @@ from zonest._results.bounds import Bounds
 from zonest._results.warnings import warn_of_trouble
 from zonest._sets.interval import Interval
 from zonest._sets.zonotope import Zonotope
+from zonest._tolerate import as_tolerance, tolerate_one
 
 # States, delayed ones included, up to which the horizon engine is chosen unasked, and up to which it is when asked.
 _SMALL, _AFFORDABLE = 32, 400
@@ -43,6 +44,7 @@ def estimate(
     u: ArrayLike | Interval | None = None,
     *,
     tight: bool = False,
+    tolerate: int = 0,
     t: Any = None,
     progress: bool = False,
 ) -> Bounds:
@@ -67,6 +69,10 @@ def estimate(
         The inputs, which a plant with inputs needs.
     tight : bool
         Ask for bounds near the narrowest that this log allows, at tens of microseconds a row for a small plant.
+    tolerate : {0, 1}
+        With 1, the bounds hold even if any one sensor is arbitrarily wrong, for any length of time. The log is run
+        once without each sensor, by `MovingHorizonEstimator` unless the plant is too large. `Bounds.faulty` names a
+        sensor once it alone can be to blame, and `alarm` means, from then on, that no one sensor can.
     t : array_like, shape (steps,), optional
         The time of each row, as seconds or datetimes. Without it a `ContinuousSystem` takes the log's own clock, or
         else its `dt`. For any other plant the times are checked, and label the result.
@@ -80,25 +86,31 @@ def estimate(
     array([ 0.4, -0.1,  1. ])
     """
     system, tight = as_system(system), as_flag("tight", tight)
+    is_tolerant = as_tolerance(tolerate)
     log = read_log(system, y, u, t, whole=True)
-    estimator = _choose(system, x0, log, tight, progress)
-    with counter(progress, len(log.y), "estimate") as report:
-        bounds = estimator._run(log, report=report)
+    estimator = _choose(system, x0, log, tight, is_tolerant, progress)
+    if is_tolerant:
+        bounds = tolerate_one(estimator, log, progress)
+    else:
+        with counter(progress, len(log.y), "estimate") as report:
+            bounds = estimator._run(log, report=report)
     warn_of_trouble(bounds)
     return bounds
 
 
-def _choose(system: System, x0: Zonotope | Sequence[Zonotope], log: Log, tight: bool, progress: bool) -> Estimator:
+def _choose(
+    system: System, x0: Zonotope | Sequence[Zonotope], log: Log, tight: bool, is_tolerant: bool, progress: bool
+) -> Estimator:
     if not isinstance(system, LinearSystem) or log.y_upper is not None or log.u_upper is not None:
         return MovingHorizonEstimator(system, x0)
     plant = Plant(system)
     fits = plant.stacked_states <= (_AFFORDABLE if tight else _SMALL)
     if system._horizon is None:
-        if not (fits and (tight or _has_slow_sensor(log.y))):
+        if not is_tolerant and not (fits and (tight or _has_slow_sensor(log.y))):
             with contextlib.suppress(DesignError):
                 return L1Filter(system, x0, progress=progress)
-        if system.limits is None:
-            _warn_if_unbounded(plant)
+        if system.limits is None and not _warn_if_unbounded(plant) and is_tolerant:
+            _warn_of_a_needed_sensor(system)
     if fits:
         return MovingHorizonEstimator(system, x0)
     plant.require_stackable()
@@ -116,11 +128,23 @@ def _has_slow_sensor(y: Array) -> bool:
     return len(gaps) > 1 and 10 * stretches[stretches >= _SETTLING].sum() < len(y)
 
 
-def _warn_if_unbounded(plant: Plant) -> None:
+def _warn_of_a_needed_sensor(system: LinearSystem) -> None:
+    sensors = np.arange(system._sizes.outputs)
+    for sensor in sensors if len(sensors) > 1 else ():
+        without = Plant(system._replace(C=system.C * (sensors != sensor)[:, None]))
+        name = repr(system.outputs[sensor]) if system.outputs else sensor
+        if _warn_if_unbounded(without, f"tolerate=1 must do without sensor {name}, so "):
+            return
+
+
+def _warn_if_unbounded(plant: Plant, context: str = "") -> bool:
+    """Return whether it warned."""
     try:
         cancelling = decoupling(plant.system.C, plant.system.H)
         with or_else("add a sensor"):
             model, _ = predictor_model(plant, cancelling)
             require_detectable(model.A, model.C, model.E, plant.names)
     except DesignError as error:
-        warn(f"the bounds on some states may grow or be infinite, because {error}")
+        warn(f"{context}the bounds on some states may grow or be infinite, because {error}")
+        return True
+    return False

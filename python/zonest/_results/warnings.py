@@ -14,9 +14,10 @@ def warn_of_trouble(bounds: Bounds) -> None:
     """Warn once if any row has an alarm, and once if the bounds of a nonlinear or continuous plant have blown up."""
     if bounds.alarm.any():
         count, first = counted(int(bounds.alarm.sum()), "step"), bounds.alarm.argmax()
+        excuse = "" if bounds.faulty is None else ", and no one sensor can be to blame"
         warn(
-            f"the model and its noise bounds cannot explain the data: an alarm at {count}, first in row {first}. "
-            "The bounds are not guaranteed; see fit_noise_bounds"
+            f"the model and its noise bounds cannot explain the data{excuse}: an alarm at {count}, first in row "
+            f"{first}. The bounds are not guaranteed; see fit_noise_bounds"
         )
     if not isinstance(system := bounds._system, TracedSystem):
         return
