@@ -162,6 +162,6 @@ def test_rational_plants_with_extreme_noise_against_exact_arithmetic(name, offse
             x = [Fraction(nudged(value + offset, rng.choice([-noise, noise]))) for value in f(a, b, Fraction(true_k))]
         for bounds in (zs.estimate(plant, x0, readings), zs.smooth(plant, x0, readings)):
             assert not bounds.alarm.any()
-            assert not escapes(bounds.lower, bounds.upper, states)
+            assert not escapes(bounds.lower, bounds.upper, np.array(states))
             assert (bounds.parameters["k"].lower <= true_k).all() and (true_k <= bounds.parameters["k"].upper).all()
             assert bounds.width[-1].max() < 0.2

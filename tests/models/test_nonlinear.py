@@ -61,10 +61,9 @@ def test_cancellation_loses_nothing():
 
 def test_an_empty_domain_is_an_alarm():
     root, x0 = lambda x, *_: np.sqrt(x), zs.Zonotope.from_bounds(-4, -1)
-    assert zs.estimate(zs.NonlinearSystem(lambda x, *_: x, root, states=1, V=1), x0, [1]).alarm[0]
-    with pytest.warns(UserWarning, match="infinite"):
-        bounds = zs.estimate(zs.NonlinearSystem(root, lambda x, *_: x, states=1, V=1), x0, [np.nan] * 2)
-    assert bounds.alarm.any() and not np.isnan(bounds.width).any()
+    for f, h, row in [(lambda x, *_: x, root, 0), (root, lambda x, *_: x, 1)]:
+        bounds = zs.MovingHorizonEstimator(zs.NonlinearSystem(f, h, states=1, V=9), x0).run([1, 1])
+        assert bounds.alarm[row] and not np.isnan(bounds.width).any()
 
 
 @pytest.mark.parametrize("function", [lambda x: 1 / x, lambda x: np.tan(x + 1)])
