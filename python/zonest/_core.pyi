@@ -1,11 +1,14 @@
 from collections.abc import Callable, Sequence
-from typing import Any, final
+from typing import Any, TypeVar, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zonest._base.types import Array
 from zonest._design.assembly import OnlineParts
+from zonest._design.l1.recursion import RecursionParts
+
+_Filter = TypeVar("_Filter")
 
 __all__ = [
     "Dynamics",
@@ -24,10 +27,13 @@ __all__ = [
     "linear_map",
     "minkowski_sum",
     "online_engine",
+    "online_taken",
+    "online_widened",
     "paired_engine",
     "reduce",
     "reset_float_mode",
     "restore_float_mode",
+    "take_with_recovery",
     "tape_dynamics",
     "trajectory",
     "windowed_engine",
@@ -102,7 +108,12 @@ def horizon_engine(
 def bound_of_program(cost: Array, matrix: Array, ranges: tuple[Array, Array], pivots: int) -> float | None: ...
 def fixed_engine(network: Network, center: Array, generators: Array, plan: bool) -> Engine: ...
 def online_engine(parts: OnlineParts, center: Array, generators: Array) -> Engine: ...
-def paired_engine(network: Network, online: Engine) -> Engine: ...
+def paired_engine(network: Network, online: Engine, recursion: RecursionParts | None, replaces: bool) -> Engine: ...
+def online_taken(engine: Engine, y: Array, u: Array) -> tuple[Engine, Array, Array, bool]: ...
+def online_widened(engine: Engine, y: Array, u: Array, scale: float) -> Engine: ...
+def take_with_recovery(
+    engine: _Filter, disagreement: bytes, states: int, y: Array, u: Array
+) -> tuple[_Filter, bytes, tuple[list[float], list[float], bool]]: ...
 def windowed_engine(opening: Engine, fixed: Engine, first_step: int) -> Engine: ...
 def hull(center: Array, generators: Array) -> tuple[Array, Array]: ...
 def from_bounds(lower: Array, upper: Array) -> tuple[Array, Array]: ...

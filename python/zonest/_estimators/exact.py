@@ -40,10 +40,8 @@ class ExactEstimator(Estimator):
     -----
     Step k alarms if y[k] cannot be explained together with the samples kept in the window, and only with a proof: the
     same bound with c = 0, crossed bounds, or the filter's own alarm. A contradiction below about 1e-8 of the widths
-    may pass. The sample that alarmed is then left out, so one outlier gives one alarm, and true bounds.
-
-    At every third alarm the past is doubted instead, and the window starts afresh from the filter's bounds. So it does
-    from the third alarm in a row on, and whenever leaving the sample out does not help. The filter widens until it
+    may pass. The row is then done again without the readings that could be to blame, so one outlier gives one alarm,
+    and true bounds. If a sensor keeps disagreeing, the window starts afresh from the filter's set, widened until it
     explains the data, so the estimator recovers from a wrong `x0`.
 
     Across a long gap that hides an unknown input, equations may be left out, which can widen the bounds or miss an

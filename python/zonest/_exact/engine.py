@@ -19,8 +19,6 @@ from zonest._numerics.lp import Basis
 from zonest._sets.zonotope import Zonotope
 from zonest._storage.content import State
 
-_DOUBT = 3  # from this many alarms on, the past is doubted rather than the sample
-
 
 @dataclasses.dataclass
 class ExactEngine:
@@ -32,10 +30,8 @@ class ExactEngine:
     past: Stretch
     basis: Basis | None = None
     """Where the solver stopped on `past`. It is rebuilt from this at every step, so it carries nothing else over."""
-    alarms: int = 0
-    """Alarms since the past was last forgotten."""
-    streak: int = 0
-    """Alarms in a row."""
+    disagreement: bytes = b""
+    """For each sensor, how long it has disagreed with the past, as the rule for bad readings counts it."""
 
     @staticmethod
     def start(model: Model, window: int | None, kalman: _core.Engine, initial: Zonotope) -> ExactEngine:
@@ -67,32 +63,34 @@ class ExactEngine:
             _limits.require_within("the number of entries of the kept sets", rows * n * (n + 1), set_entries, way_out)
         lower, upper, alarm = np.empty((rows, n)), np.empty((rows, n)), np.zeros(rows, dtype=np.bool_)
         for k in range(rows):
-            alarm[k] = self._advance(y[k : k + 1], u[k : k + 1])
-            lower[k], upper[k] = self.past.lower[-1], self.past.upper[-1]
+            taken, self.disagreement, results = _core.take_with_recovery(self, self.disagreement, n, y[k], u[k])
+            self.kalman, self.past, self.basis = taken.kalman, taken.past, taken.basis
+            lower[k], upper[k], alarm[k] = results
             if progress is not None:
                 progress(k + 1)
         return lower, upper, alarm, None if set_entries is None else list(map(_box, lower, upper))
 
-    def _advance(self, y: Array, u: Array) -> bool:
-        """Take one sample, and return whether it alarms."""
-        before, nothing = self.kalman, np.full_like(y, np.nan)
-        self.kalman, lower, upper, rejected = _filtered(before, y, u)
-        if not rejected and self._narrow(y, u, lower, upper):
-            self.streak *= bool(np.isnan(y).all())
-            return False
+    def taken(self, y: Array, u: Array) -> tuple[ExactEngine, Array, Array, bool]:
+        """Return the engine after one more sample, its bounds, and its alarm, which makes it forget the past."""
+        kalman, lower, upper, alarm = _core.online_taken(self.kalman, y, u)
+        after = dataclasses.replace(self, kalman=kalman)
+        if not alarm and after._narrow(y[None], u[None], lower[None], upper[None]):
+            return after, after.past.lower[-1], after.past.upper[-1], False
+        empty = self._no_past()
+        lower, upper = np.vstack([empty.lower, lower]), np.vstack([empty.upper, upper])
+        after.past, after.basis = Stretch(empty.first, np.full_like(y[None], np.nan), u[None], lower, upper, None), None
+        return after, lower[-1], upper[-1], True
 
-        self.alarms, self.streak = self.alarms + 1, self.streak + 1
-        # The Kalman engine recovers only from samples that it is shown, and needs them to bound an unknown input.
-        if not rejected and self.streak < _DOUBT:
-            blind, low, high, _ = _filtered(before, nothing, u)
-            if np.isinf(low).sum() <= np.isinf(lower).sum():
-                self.kalman, lower, upper = blind, low, high
-        if max(self.alarms, self.streak) >= _DOUBT or not self._narrow(nothing, u, lower, upper):
-            unknown = np.full((len(self.past.lower) - len(self.past.y), self.model.states), np.inf)
-            lower, upper = np.vstack([-unknown, lower]), np.vstack([unknown, upper])
-            self.past = Stretch(before.steps, nothing, u.copy(), lower, upper, None)
-            self.basis, self.alarms = None, 0
-        return True
+    def widened(self, y: Array, u: Array, scale: float) -> ExactEngine:
+        """Return the engine with its past forgotten, and its Kalman filter widened to explain the next sample."""
+        kalman = _core.online_widened(self.kalman, y, u, scale)
+        return dataclasses.replace(self, kalman=kalman, past=self._no_past(), basis=None)
+
+    def _no_past(self) -> Stretch:
+        """Return a stretch that starts at the next step, and knows nothing of the states that a delay reaches."""
+        past = self.past
+        unknown = np.full((len(past.lower) - len(past.y), self.model.states), np.inf)
+        return Stretch(self.steps, past.y[:0], past.u[:0], -unknown, unknown, None)
 
     def _narrow(self, y: Array, u: Array, lower: Array, upper: Array) -> bool:
         """Add a sample and the box on its state to the past, and narrow that box; or prove that they contradict it."""
@@ -115,7 +113,7 @@ class ExactEngine:
 
     def save(self) -> State:
         """Return the state of the run."""
-        return state.save(self.kalman, self.past, self.basis, bytes([self.alarms, min(self.streak, 255)]))
+        return state.save(self.kalman, self.past, self.basis, self.disagreement)
 
     def restored(self, saved: State) -> ExactEngine:
         """Return a copy of this engine, which is at step 0, that goes on from a saved state."""
@@ -123,20 +121,7 @@ class ExactEngine:
         past = state.read_past(saved["past"], self.past, kalman.steps)
         hints = saved.get("hints", {})
         basis = state.read_basis(hints, self.model, past)
-        return dataclasses.replace(
-            self,
-            kalman=kalman,
-            past=past,
-            basis=basis,
-            **dict(zip(("alarms", "streak"), state.read_counts(hints), strict=False)),
-        )
-
-
-def _filtered(kalman: _core.Engine, y: Array, u: Array) -> tuple[_core.Engine, Array, Array, bool]:
-    """Return a copy of the engine that has taken one more row, with its bounds and its alarm."""
-    kalman = kalman.copy()
-    lower, upper, alarm, _ = kalman.run(y, u)
-    return kalman, lower, upper, bool(alarm[0])
+        return dataclasses.replace(self, kalman=kalman, past=past, basis=basis, disagreement=state.read_counts(hints))
 
 
 def _box(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ mod float_mode;
 mod flow;
 mod horizon;
 mod log;
+mod recovery;
 mod sets;
 mod simulate;
 mod state;
@@ -28,6 +29,8 @@ mod _core {
     use crate::flow::Flow;
     #[pymodule_export]
     use crate::horizon::{bound_of_program, horizon_engine};
+    #[pymodule_export]
+    use crate::recovery::{online_taken, online_widened, take_with_recovery};
     #[pymodule_export]
     use crate::sets::{from_bounds, hull, linear_map, minkowski_sum, reduce};
     #[pymodule_export]

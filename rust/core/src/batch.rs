@@ -101,18 +101,23 @@ fn sides<'a>(lower: &'a [f64], upper: &'a [f64]) -> impl Iterator<Item = Interva
 }
 
 /// One row of results that the caller does not want in its batch.
-pub(crate) struct Spare {
+pub struct Spare {
     sizes: Sizes,
+    /// The lower bounds.
     pub lower: Vec<f64>,
+    /// The upper bounds.
     pub upper: Vec<f64>,
+    /// The alarm.
     pub alarm: [bool; 1],
 }
 
 impl Spare {
+    /// Makes room for one row.
     pub fn new(sizes: Sizes) -> Self {
         Self { sizes, lower: vec![0.0; sizes.states], upper: vec![0.0; sizes.states], alarm: [false] }
     }
 
+    /// Returns a row with these samples, whose results go here.
     pub fn batch<'a>(&'a mut self, y: &'a [f64], u: &'a [f64]) -> Batch<'a> {
         let Self { sizes, lower, upper, alarm } = self;
         Batch { sizes: *sizes, y, u, extras: Extras::default(), lower, upper, alarm, sets: None }

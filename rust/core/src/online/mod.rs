@@ -164,6 +164,10 @@ impl Filter for Online {
         self.widen_to_explain(row, scale);
     }
 
+    fn needs_readings(&self) -> bool {
+        self.model.stage(self.step.saturating_sub(1)).unknown.ncols() > 0
+    }
+
     fn stride(&self) -> usize {
         let work = (1 + self.joint.center.len()).pow(2) * (1 + self.model.max_generators);
         (1 + (1 << 20) / work).min(64)

@@ -11,6 +11,8 @@ use crate::batch::{Batch, Spare};
 pub struct Blame {
     /// The readings, with NaN for those that are left out.
     pub kept: Vec<f64>,
+    /// Readings that are left out because any one of them would explain the alarm.
+    rivals: Vec<usize>,
     /// Whether there are readings, and each alarms alone.
     pub all_refuted: bool,
     /// Whether the row alarms even with no readings.
@@ -25,17 +27,18 @@ impl Blame {
         let mut kept = present.clone();
         kept.retain(|&sensor| present.len() > 1 && !trials.alarm(&[sensor]));
         let all_refuted = kept.is_empty() && !present.is_empty();
+        let mut rivals = Vec::new();
         if kept.len() > 1 && (kept.len() == present.len() || trials.alarm(&kept)) {
             let all = kept.clone();
             let without = |sensor: usize| all.iter().copied().filter(|&other| other != sensor).collect::<Vec<_>>();
-            kept.retain(|&sensor| all.len() > 2 && trials.alarm(&without(sensor)));
+            (kept, rivals) = all.iter().partition(|&&sensor| all.len() > 2 && trials.alarm(&without(sensor)));
             // Several readings are wrong, and any could be among them.
-            if kept.len() == all.len() || (kept.len() > 1 && trials.alarm(&kept)) {
+            if rivals.is_empty() || (kept.len() > 1 && trials.alarm(&kept)) {
                 kept.clear();
             }
         }
         let unresolved = kept.is_empty() && trials.alarm(&[]);
-        Self { kept: trials.only(&kept).to_vec(), all_refuted, unresolved }
+        Self { kept: trials.only(&kept).to_vec(), rivals, all_refuted, unresolved }
     }
 
     /// Judges a row that may no longer alarm.
@@ -43,7 +46,30 @@ impl Blame {
         if Trials::new(filter, row).alarm(&Vec::from_iter(0..row.y.len())) {
             Self::find(filter, row)
         } else {
-            Self { kept: row.y.to_vec(), all_refuted: false, unresolved: false }
+            Self { kept: row.y.to_vec(), rivals: Vec::new(), all_refuted: false, unresolved: false }
+        }
+    }
+
+    /// Gives `filter` the row without these readings.
+    ///
+    /// Behind an unknown input, that can leave a state unbounded. Such a state is reported as the hull of its bounds
+    /// without each rival in turn, one of which is true.
+    pub fn take_the_rest(&self, filter: &mut impl Filter, row: &mut Batch<'_>) {
+        let before = (!self.rivals.is_empty() && filter.needs_readings()).then(|| filter.clone());
+        filter.take(&mut Batch { y: &self.kept, ..row.part(0, 1) });
+        let Some(before) = before else { return };
+        let without = |&left_out: &usize| {
+            let (mut y, mut results) = (self.kept.clone(), Spare::new(row.sizes));
+            self.rivals.iter().filter(|&&sensor| sensor != left_out).for_each(|&sensor| y[sensor] = row.y[sensor]);
+            before.clone().take(&mut Batch { extras: row.extras, ..results.batch(&y, row.u) });
+            results
+        };
+        let cases: Vec<Spare> = self.rivals.iter().map(without).collect();
+        for (i, (lower, upper)) in row.lower.iter_mut().zip(row.upper.iter_mut()).enumerate() {
+            if (*upper - *lower).is_infinite() {
+                *lower = cases.iter().map(|case| case.lower[i]).fold(f64::INFINITY, f64::min);
+                *upper = cases.iter().map(|case| case.upper[i]).fold(f64::NEG_INFINITY, f64::max);
+            }
         }
     }
 

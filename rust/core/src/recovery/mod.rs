@@ -47,6 +47,11 @@ pub trait Filter: Clone {
         1
     }
 
+    /// Whether a gap can leave a state unbounded. An engine for which it cannot spares the rule some work.
+    fn needs_readings(&self) -> bool {
+        true
+    }
+
     /// Returns whether `row` would alarm, without taking it. Its results are scratch space.
     fn would_alarm(&mut self, row: &mut Batch<'_>) -> bool {
         self.clone().take(row);
@@ -113,7 +118,7 @@ impl<F: Filter> Recovering<F> {
             self.doubt_the_past(row, &blame);
         }
         // Even a widened set is not narrowed by these readings, so the bounds of this row allow for either fault.
-        self.filter.take(&mut Batch { y: &blame.kept, ..row.part(0, 1) });
+        blame.take_the_rest(&mut self.filter, row);
         row.alarm[0] = true;
     }
 
