@@ -19,6 +19,7 @@ from zonest._design.filtering import budget, kalman_engine
 from zonest._design.gains.decoupling import cancelling_gain, decoupling
 from zonest._design.gains.riccati import steady_gain
 from zonest._design.l1.predictor import predictor_model, pruned, revisions
+from zonest._design.l1.recursion import parity_checks, recursion_parts
 from zonest._design.l1.weights import innovation_weights
 from zonest._design.plant import Plant
 from zonest._estimators.base import Engine, Estimator
@@ -31,11 +32,15 @@ class L1Filter(Estimator):
     """The steady Kalman predictor, plus the weights on its last innovations that minimise each state's half-width.
 
     Row k uses y[0..k]. As the window grows, each width tends to the least that any estimator can promise in advance.
-    Delays and unknown inputs are served. A `ZonotopicKalmanFilter` runs beside it at start-up and after a gap or an
-    alarm, and the bounds are then the intersection of the two, so a kept set may be wider than the bounds.
+    Delays and unknown inputs are served. A `ZonotopicKalmanFilter` runs beside it at start-up and while many readings
+    are missing. The odd lost or rejected reading is replaced by its prediction instead, and the bounds allow for that.
+
+    Where a state moves little between two readings, a plain interval filter runs too: it predicts from the last bounds
+    and intersects with each reading, so the widths then depend on the data. The bounds are the intersection of all
+    these, and a kept set may be wider than they are.
 
     `design` holds `window`, the `weights` (window + 1, states, outputs), the predictor's gain `L` (over the delayed
-    states too) and the gain `K` that cancels the unknown input.
+    states too), the gain `K` that cancels the unknown input, and `parity`, whose rows compare redundant sensors.
 
     Parameters
     ----------
@@ -76,7 +81,8 @@ class L1Filter(Estimator):
             report, delay = np.eye(n, plant.stacked_states), system._longest_delay
             weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
             weights, L = pruned(weights) if delay else weights, gain @ rest
-        self._build(system, x0, {"window": len(weights) - 1, "weights": weights, "L": L, "K": K.mid})
+        design = {"window": len(weights) - 1, "weights": weights, "L": L, "K": K.mid, "parity": parity_checks(plant)}
+        self._build(system, x0, design)
 
     @staticmethod
     def _compile(system: LinearSystem, x0: Any, design: Mapping[str, Any]) -> Engine:
@@ -94,7 +100,10 @@ class L1Filter(Estimator):
             "r": residual,
             "weighted": plant.state + _on_innovations(weights),
         }
-        return _core.paired_engine(network(system._sizes, signals, report="weighted", check="r"), online)
+        compiled = network(system._sizes, signals, report="weighted", check="r")
+        if "parity" not in design:  # a design saved in format 1 goes on giving the bounds that it gave
+            return _core.paired_engine(compiled, online, None, False)
+        return _core.paired_engine(compiled, online, recursion_parts(plant, x0, design["parity"]), not system.H.any())
 
 
 def _on_innovations(taps: Array) -> Expression:

@@ -13,7 +13,7 @@ use zonest_core::engine::Engine as Core;
 use zonest_core::fixed::{self, Fixed, Group, Tap};
 use zonest_core::model::stage::Stage;
 use zonest_core::online::{Correction, ErrorModel, Model, Online};
-use zonest_core::paired::Paired;
+use zonest_core::paired::{Paired, Recursion};
 use zonest_core::recovery::Recovering;
 
 use crate::convert::{self, Matrix, Vector, zonotope};
@@ -135,10 +135,30 @@ pub fn online_engine(parts: OnlineParts<'_>, center: Vector<'_>, generators: Mat
     })
 }
 
+/// The interval recursion's map and noise, which states an unknown input moves, and the initial set.
+type RecursionParts<'py> = (BallParts<'py>, BallParts<'py>, Vec<bool>, Vector<'py>, Matrix<'py>);
+
 #[pyfunction]
-pub fn paired_engine(network: &Network, online: &Engine) -> PyResult<Engine> {
+pub fn paired_engine(
+    network: &Network,
+    online: &Engine,
+    recursion: Option<RecursionParts<'_>>,
+    replaces: bool,
+) -> PyResult<Engine> {
     let Core::Online(online) = online.core() else { return Err(PyValueError::new_err("expected an online engine")) };
-    guarded(|| Core::Paired(Box::new(Recovering::new(Paired::new(network.0.clone(), online.filter.clone())))).into())
+    guarded(|| {
+        let recursion = recursion.map(|(map, noise, unbounded, center, generators)| {
+            Recursion::new(
+                online.filter.sizes(),
+                &ball(&map),
+                &ball(&noise),
+                &unbounded,
+                &zonotope(&center, &generators),
+            )
+        });
+        let paired = Paired::new(network.0.clone(), online.filter.clone(), recursion, replaces);
+        Core::Paired(Box::new(Recovering::new(paired))).into()
+    })
 }
 
 #[pyfunction]

@@ -85,6 +85,14 @@ impl<'a> Batch<'a> {
         self.extras.elapsed.first().copied().unwrap_or(0.0)
     }
 
+    /// Takes back the alarms and the sets of the first `rows` rows, which are the latest to have been given any.
+    pub fn discard(&mut self, rows: usize) {
+        self.alarm[..rows].fill(false);
+        if let Some(sets) = &mut self.sets {
+            sets.truncate(sets.len() - rows);
+        }
+    }
+
     /// Returns the first row in which a sensor gave nothing.
     pub fn first_gap(&self) -> Option<usize> {
         // Testing whole blocks without a branch lets the compiler vectorise the search.

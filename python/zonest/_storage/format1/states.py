@@ -99,6 +99,6 @@ def _paired(engine: Dump) -> State:
         "step": engine["step"],
         "online": _online(engine["online"]),
         "backlog": rows | {"rows": backlog["rows"], "hints": {"replayed": backlog["replayed"]}},
-        "hints": {name: engine[name] for name in ("awake", "started", "first_width", "calm")},
+        "hints": {"awake": engine["awake"], "first_width": engine["first_width"], "close_steps": engine["calm"]},
     }
     return state if engine["fixed"] is None else state | {"fixed": _fixed(engine["fixed"])}

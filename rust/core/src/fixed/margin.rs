@@ -12,9 +12,12 @@
 //! The proof needs the calls in order: [`Margin::absorb`] the response at lag `k`, [`Margin::enter`] step `k`, pass its
 //! magnitudes to [`Margin::accepts`] or [`Margin::cover`], and only then read [`Margin::value`]. [`Order`] asserts that.
 
+mod trial;
+
 use std::collections::VecDeque;
 use std::ops::Range;
 
+pub use self::trial::Saved;
 use super::network::Network;
 use super::order::Order;
 use super::response::Dropped;

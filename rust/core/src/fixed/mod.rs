@@ -3,6 +3,7 @@
 //! With fixed gains the error set does not depend on the data. Its hull is a running sum that freezes once the
 //! responses have died away, and from then on a step costs only the filter.
 
+mod impulse;
 mod margin;
 mod network;
 mod order;
@@ -10,17 +11,20 @@ mod response;
 mod state;
 mod tape;
 mod tracer;
+mod trial;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use pulp::Simd;
 
+pub use self::impulse::Impulse;
 use self::margin::Margin;
 pub use self::network::{FIRST_GROUP, Group, Network, Tap};
 use self::response::Response;
 use self::tape::Tape;
 use self::tracer::Tracer;
+pub use self::trial::Mark;
 use crate::arithmetic::rounding::{GROW, flush};
 use crate::batch::{Batch, Sizes};
 use crate::kernels::half_widths;
@@ -46,10 +50,21 @@ pub struct Fixed {
     planned: VecDeque<(Vec<f64>, Option<Vec<f64>>)>,
     radius: Vec<f64>,
     margin: Margin,
+    /// Present while the next step has been prepared and not yet taken.
+    entry: Option<Entry>,
     tracer: Option<Box<Tracer>>,
     centers: Vec<f64>,
     /// The reported channels' half-widths, repeated to fill whole vectors. Empty when out of date.
     pattern: Vec<f64>,
+}
+
+/// A step that has been prepared.
+#[derive(Clone)]
+struct Entry {
+    /// How many steps can be taken at once from here.
+    room: usize,
+    /// The disturbance that the response leaves at this step alone.
+    once: Option<Vec<f64>>,
 }
 
 impl Fixed {
@@ -79,6 +94,7 @@ impl Fixed {
             margin: Margin::new(&network, before),
             initial: Arc::new(initial.generators),
             network,
+            entry: None,
             tracer: None,
             centers: Vec::new(),
             pattern: Vec::new(),
@@ -133,10 +149,9 @@ impl Fixed {
                 return 0;
             }
         }
-        let steady = self.is_frozen();
-        let once = if steady { None } else { self.next_radius() };
-        let room = self.margin.enter(&self.network, self.step, once.as_deref()).min(self.tape.room(&self.network));
-        let rows = if steady && batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
+        let room = self.enter();
+        self.entry = None;
+        let rows = if batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
         let mut part = batch.part(0, rows);
         filter(self, &mut part);
         if let (Some(sets), Some(tracer)) = (&mut part.sets, &self.tracer) {
@@ -146,6 +161,18 @@ impl Fixed {
         }
         self.step += part.rows();
         part.rows()
+    }
+
+    /// Prepares the next step unless that has been done, and returns how many steps can be taken at once.
+    #[inline]
+    fn enter(&mut self) -> usize {
+        if let Some(entry) = &self.entry {
+            return entry.room;
+        }
+        let steady = self.is_frozen();
+        let once = if steady { None } else { self.next_radius() };
+        let room = self.margin.enter(&self.network, self.step, once.as_deref()).min(self.tape.room(&self.network));
+        self.entry.insert(Entry { room: if steady { room } else { 1 }, once }).room
     }
 
     /// Moves a radius that has not frozen on by one step, and returns any disturbance at that step alone.

@@ -74,6 +74,11 @@ impl Tape {
         }
     }
 
+    /// Takes back the latest steps, which must not reach behind a rewind.
+    pub fn retreat(&mut self, steps: usize) {
+        self.cursor -= steps;
+    }
+
     /// Returns `rows` steps of a series, starting `back` steps before the next one.
     #[inline(always)]
     pub fn recent(&self, network: &Network, series: usize, back: usize, rows: usize) -> &[f64] {

@@ -1,8 +1,8 @@
 //! What the paired engine saves: both engines, and the rows that the online one has yet to take.
 
-use super::Paired;
 use super::backlog::Backlog;
-use crate::fixed::Fixed;
+use super::lossy::{Loss, Lossy};
+use super::{Paired, Recursion};
 use crate::kernels::rows::Rows;
 use crate::sets::zonotope::Zonotope;
 use crate::state::{HINTS, Node, Result, State, StateError};
@@ -14,13 +14,16 @@ impl Paired {
     pub fn save(&self) -> State {
         let hints = State::new()
             .with("awake", self.awake)
-            .with("started", self.started)
             .with("first_width", self.first_width)
-            .with("calm", self.calm);
+            .with("close_steps", self.close_steps)
+            .with("settled", self.settled)
+            .with("gaps", self.gaps.save());
         State::new()
             .with("step", self.step)
             .with("online", self.online.save())
-            .with_some("fixed", self.fixed.as_ref().map(Fixed::save))
+            .with_some("fixed", self.steady.as_ref().map(|steady| steady.fixed.save()))
+            .with_some("losses", self.steady.as_ref().map(Lossy::save))
+            .with_some("recursion", self.recursion.as_ref().filter(|_| self.step > 0).map(Recursion::save))
             .with("backlog", self.backlog.save())
             .with(HINTS, hints)
     }
@@ -33,22 +36,48 @@ impl Paired {
         self.backlog.restore(state.tree("backlog")?, stacked / self.sizes().states)?;
         if state.has("fixed") {
             let anywhere = Zonotope { center: vec![0.0; stacked], generators: Rows::zeros(stacked, 0) };
-            let fixed = self.fixed.insert(Fixed::new(self.network.clone(), anywhere));
-            fixed.restore(state.tree("fixed")?)?;
-            if fixed.steps() == 0 {
+            let mut steady = self.start_steady(anywhere);
+            steady.fixed.restore(state.tree("fixed")?)?;
+            if steady.fixed.steps() == 0 {
                 return Err(StateError::new("fixed", "past its first step"));
             }
+            if state.has("losses") {
+                steady.losses = self.read_losses(state, steady.fixed.steps())?;
+            }
+            self.steady = Some(steady);
+        }
+        if let Some(recursion) = self.recursion.as_mut().filter(|_| self.step > 0) {
+            recursion.restore(state.tree("recursion").ok())?;
         }
         let hints = state.hints();
-        let started = self.step.saturating_sub(self.fixed.as_ref().map_or(0, Fixed::steps));
-        self.started = hints.count("started").unwrap_or(started).min(self.step);
         self.first_width = hints.number("first_width").unwrap_or(0.0);
-        self.calm = hints.count("calm").unwrap_or(0);
-        self.awake = self.backlog.is_empty() && (self.fixed.is_none() || hints.flag("awake").unwrap_or(true));
-        if !self.awake && self.fixed.is_none() {
+        self.close_steps = hints.count("close_steps").unwrap_or(0);
+        self.gaps.restore(hints, self.step);
+        self.awake = self.backlog.is_empty() && (self.steady.is_none() || hints.flag("awake").unwrap_or(true));
+        self.settled = !self.awake || hints.flag("settled").unwrap_or(false);
+        if !self.awake && self.steady.is_none() {
             self.wake();
         }
         Ok(())
+    }
+
+    fn read_losses(&self, state: &State, steps: usize) -> Result<Vec<Loss>> {
+        let rows = state.array("losses", [None, Some(3)])?.1.chunks(3);
+        let losses: Vec<Loss> =
+            rows.map(|row| Loss { step: row[0] as usize, sensor: row[1] as usize, error: row[2] }).collect();
+        let fits = |loss: &Loss| loss.step < steps && loss.error >= 0.0 && self.responses.get(loss.sensor).is_some();
+        if !(losses.iter().all(fits) && losses.is_sorted_by(|a, b| (a.step, a.sensor) < (b.step, b.sensor))) {
+            return Err(StateError::new("losses", "a table of earlier steps, sensors and errors, in order"));
+        }
+        Ok(losses)
+    }
+}
+
+impl Lossy {
+    /// Returns a row for each replaced reading that may still matter: its step, its sensor and the bound on its error.
+    fn save(&self) -> Node {
+        let rows = self.losses.iter().flat_map(|loss| [loss.step as f64, loss.sensor as f64, loss.error]);
+        Node::array(&[self.losses.len(), 3], rows)
     }
 }
 

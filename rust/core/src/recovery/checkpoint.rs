@@ -49,8 +49,8 @@ impl<F: Filter> Checkpoint<F> {
             }
             let mut row = batch.part(index, 1);
             filter.take(&mut row);
-            if std::mem::take(&mut row.alarm[0]) {
-                row.sets.as_mut().map(|sets| sets.pop());
+            if row.alarm[0] {
+                row.discard(1);
                 *filter = self.replay(Spare::new(row.sizes));
                 return Progress { rows: index, blocked: true };
             }
