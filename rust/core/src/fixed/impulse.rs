@@ -1,4 +1,4 @@
-//! A network's response to a unit error in one check, for one step.
+//! A network's response to a unit error in one reading, at one step.
 
 use super::network::{FIRST_GROUP, Network};
 use crate::arithmetic::rounding::{EPSILON, FLOOR, FLUSH, GROW, power_of_two};
@@ -24,12 +24,11 @@ pub struct Impulse {
 }
 
 impl Network {
-    /// Returns the response to an impulse into a check, unless it takes too long to die away.
+    /// Returns the response to an impulse in one sensor's reading, unless it takes too long to die away.
     ///
     /// The sums are plain loops, so that a saved run finds the same response on every processor.
-    pub fn impulse(&self, check: usize) -> Option<Impulse> {
+    pub fn impulse(&self, sensor: usize) -> Option<Impulse> {
         let (groups, channels) = (0..self.equations.len(), self.computed());
-        let source = self.group(self.check - FIRST_GROUP).start + check;
         let windows = self.equations.iter().flat_map(|equation| &equation.windows);
         let work: usize = windows.map(|(_, _, matrix)| matrix.rows() * matrix.columns()).sum();
         let most = (MOST_ENTRIES / channels).min(MOST_WORK / work.max(1));
@@ -42,7 +41,8 @@ impl Network {
             let (draining, mut negligible) = (quiet > self.depth, true);
             for group in groups.clone() {
                 for (i, channel) in self.group(group).enumerate() {
-                    let mut value = f64::from(length == 0 && channel == source);
+                    let reading = self.equations[group].readings.iter().find(|(lag, _)| *lag == length);
+                    let mut value = reading.map_or(0.0, |(_, matrix)| matrix[i][sensor]);
                     for (read, lag, matrix) in &self.equations[group].windows {
                         let past = &series[*read][(self.depth + length - lag) * self.group(*read).len()..];
                         value += matrix[i].iter().zip(past).map(|(weight, past)| weight * past).sum::<f64>();
@@ -61,8 +61,8 @@ impl Network {
             }
         }
 
-        let mut defect = vec![0.0; channels];
-        add_bound(&mut defect, self.sensitivity.view(), &[vec![0.0; self.known()], sums].concat());
+        let (mut defect, known) = (vec![0.0; channels], (0..self.known()).map(|channel| f64::from(channel == sensor)));
+        add_bound(&mut defect, self.sensitivity.view(), &known.chain(sums).collect::<Vec<_>>());
         defect.iter_mut().zip(cut).for_each(|(defect, cut)| *defect = (*defect * EPSILON + cut) * GROW + FLOOR);
         let magnitudes = |index: usize| {
             let before = self.depth * self.group(index - FIRST_GROUP).len();

@@ -74,6 +74,8 @@ pub(super) struct Equation {
     /// Taps at consecutive lags, oldest first, as `(group numbered from 0, oldest lag, the matrices side by side)`.
     pub windows: Vec<(usize, usize, Rows)>,
     pub noise: Vec<(usize, Rows)>,
+    /// The taps on `y` by lag, which matter to the error only where a reading has been replaced.
+    pub readings: Vec<(usize, Rows)>,
 }
 
 impl Network {
@@ -162,6 +164,12 @@ fn equation(group: &Group) -> Equation {
     Equation {
         windows: taps.chunk_by(|a, b| a.source == b.source && a.lag == b.lag + 1).map(window).collect(),
         noise: group.noise.iter().map(|(lag, matrix)| (*lag, Rows::from(&matrix.mid))).collect(),
+        readings: group
+            .taps
+            .iter()
+            .filter(|tap| tap.source == 0)
+            .map(|tap| (tap.lag, Rows::from(&tap.matrix.mid)))
+            .collect(),
     }
 }
 

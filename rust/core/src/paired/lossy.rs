@@ -1,10 +1,9 @@
 //! The fixed-gain engine on a log with lost readings.
 //!
-//! A lost reading is replaced by its prediction. The true reading differs from that by an error which the check's own
-//! bounds limit. Readings enter the network only through the checks, so the error is an impulse into one check. Take
-//! that error times a computed impulse response away from the true signals, and what is left obeys the network's
-//! equations on the mended log, to within the response's defect. The engine bounds this, with the defect as one more
-//! disturbance. Adding the error's bound times the response's magnitude then bounds the true signals.
+//! A lost reading is replaced by its prediction. The true reading differs from that by an error which the bounds on its
+//! check limit. Take that error times a computed impulse response away from the true signals, and what is left obeys
+//! the network's equations on the mended log, to within the response's defect. The engine bounds this, with the defect
+//! as one more disturbance. Adding the error's bound times the response's magnitude then bounds the true signals.
 
 use std::sync::{Arc, OnceLock};
 

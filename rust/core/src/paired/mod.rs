@@ -58,7 +58,7 @@ pub struct Paired {
 impl Paired {
     /// Pairs a network with an online engine whose state is the network's, stacked over the delays.
     ///
-    /// `replaces` promises that `y` enters the network only through its checks, each as `y[i]` less a prediction.
+    /// `replaces` promises that each check is `y[i]` less a prediction from earlier readings.
     pub fn new(network: Arc<Network>, online: Online, recursion: Option<Recursion>, replaces: bool) -> Self {
         let sizes = online.sizes();
         Self {

@@ -12,11 +12,13 @@ use crate::batch::{Batch, Sizes};
 use crate::sets::zonotope::Zonotope;
 use crate::state::{Node, Result, State, StateError};
 
-/// A sensor reads a state closely if it alone bounds that state to within this many times its steady width.
-const CLOSELY: f64 = 2.0;
+/// A state gains from a sensor if its prediction's excess over the steady width, times this power of the width that the
+/// sensor alone gives it, is below one. Both are shares of the steady width. The rule is fitted to simulations of small
+/// random plants with uniform noise, on which the states that it passes over would gain less than a tenth.
+const READING_POWER: i32 = 4;
 
-/// The prediction of such a state gains about 4% if it is twice as wide as the state's bounds, and more if narrower.
-const READ_GAINS: f64 = 2.0;
+/// The steady widths are known to this share, so no smaller excess is believed.
+const LEAST_EXCESS: f64 = super::CLOSE;
 
 /// The other states gain only from those, and only if a prediction keeps most of what it is given.
 const UNREAD_GAINS: f64 = 1.25;
@@ -94,7 +96,7 @@ impl Recursion {
             .collect();
         let mut gains: Vec<bool> = predicted.iter().map(|share| *share < OUTRIGHT).collect();
         for (state, ends) in (0..sizes.outputs).flat_map(solved) {
-            gains[state] |= share(state, ends) < CLOSELY && predicted[state] < READ_GAINS;
+            gains[state] |= (predicted[state] - 1.0).max(LEAST_EXCESS) * share(state, ends).powi(READING_POWER) < 1.0;
         }
         if gains.contains(&true) {
             gains.iter_mut().zip(&predicted).for_each(|(gains, share)| *gains |= *share < UNREAD_GAINS);
@@ -157,10 +159,15 @@ impl Recursion {
     }
 
     /// Goes on after at least one row. With no saved state, nothing is known of that row.
-    pub(super) fn restore(&mut self, state: Option<&State>) -> Result<()> {
+    ///
+    /// `steady` serves if the half-widths for which the part that gains was chosen are missing.
+    pub(super) fn restore(&mut self, state: Option<&State>, steady: Option<&[f64]>) -> Result<()> {
         let (sizes, stacked) = (self.plant.sizes, self.plant.stacked);
         self.started = true;
         self.operands[..stacked + sizes.outputs + sizes.inputs].fill(UNBOUNDED);
+        if let Some(steady) = state.and_then(|state| state.hints().magnitudes("steady", sizes.states).ok()).or(steady) {
+            self.select(steady);
+        }
         let Some(state) = state else { return Ok(()) };
         let (lower, upper) = (state.vector("lower", stacked)?, state.vector("upper", stacked)?);
         if !lower.iter().zip(upper).all(|(lower, upper)| lower <= upper) {
@@ -169,9 +176,6 @@ impl Recursion {
         self.operands.iter_mut().zip(lower.iter().zip(upper)).for_each(|(ends, (low, high))| *ends = [*low, *high]);
         let inputs = self.operands[stacked + sizes.outputs..].iter_mut();
         inputs.zip(state.vector("u", sizes.inputs)?).for_each(|(ends, value)| *ends = [*value; 2]);
-        if let Ok(steady) = state.hints().magnitudes("steady", sizes.states) {
-            self.select(steady);
-        }
         Ok(())
     }
 }

@@ -46,15 +46,16 @@ impl Paired {
             }
             self.steady = Some(steady);
         }
-        if let Some(recursion) = self.recursion.as_mut().filter(|_| self.step > 0) {
-            recursion.restore(state.tree("recursion").ok())?;
-        }
         let hints = state.hints();
         self.first_width = hints.number("first_width").unwrap_or(0.0);
         self.close_steps = hints.count("close_steps").unwrap_or(0);
         self.gaps.restore(hints, self.step);
         self.awake = self.backlog.is_empty() && (self.steady.is_none() || hints.flag("awake").unwrap_or(true));
         self.settled = !self.awake || hints.flag("settled").unwrap_or(false);
+        if let Some(recursion) = self.recursion.as_mut().filter(|_| self.step > 0) {
+            let settled = self.steady.as_ref().filter(|_| self.settled);
+            recursion.restore(state.tree("recursion").ok(), settled.map(|steady| steady.fixed.reported_radius()))?;
+        }
         if !self.awake && self.steady.is_none() {
             self.wake();
         }
