@@ -1,22 +1,26 @@
 """`L1Filter.run` on logs with lost readings and with outliers, beside the same log when it is clean."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+from conftest import TIMES
+from scipy.signal import StateSpace
 from workloads import Side, plant
 
 import zonest as zs
 
+CLEAN = "L1Filter.run, clean log"
 STEPS = 200_000
-TARGETS = {0.001: 3, 0.01: 10}
+TARGETS = {0.001: 3, 0.01: 10}  # the most time over the clean log's, by the share of the readings
 
 
 def heater():
-    """Two heaters side by side, each with a lagging thermometer, sampled every 3 s."""
-    loss, coupling, lag = 1 / 150, 1 / 600, 1 / 20
-    block = np.array([[-loss - coupling, coupling], [coupling, -loss - coupling]])
-    A = np.block([[block, np.zeros((2, 2))], [lag * np.eye(2), -lag * np.eye(2)]])
-    heat = np.eye(4, 2) * 0.004
-    system = zs.LinearSystem.from_statespace((A, heat, np.eye(2, 4, 2), np.zeros((2, 2))), dt=3, E=heat, W=4, V=0.5)
+    """Return the two-heater lab board sampled every 3 s, and an initial set."""
+    A = np.array([[-1.24, 0.24, 0, 0], [0.24, -1.24, 0, 0], [1, 0, -1, 0], [0, 1, 0, -1]]) / [[192], [192], [15], [15]]
+    B = np.array([[0.607, 0, 1], [0, 0.293, 1], [0, 0, 0], [0, 0, 0]]) / 192
+    model = StateSpace(A, B, np.eye(4)[2:], np.zeros((2, 3)))
+    system = zs.LinearSystem.from_statespace(model, dt=3, E=np.eye(4, 2) / 192, W=10, V=0.5)
     return system, zs.Zonotope(np.zeros(4), np.eye(4))
 
 
@@ -26,15 +30,14 @@ def test_lossy_logs(compare, note, name):
     rng, estimator = np.random.default_rng(0), zs.L1Filter(system, x0)
     u = rng.normal(size=(STEPS, system.B.shape[1]))
     run = zs.simulate(system, x0.center, STEPS, u, seed=0)
-    draws, logs = rng.random(run.y.shape), {"clean": run.y}
-    for share in TARGETS:
-        logs[f"{share:.1%} lost"] = np.where(draws < share, np.nan, run.y)
-    logs["0.1% outliers"] = np.where(draws < 0.001, run.y + 100, run.y)
-
-    sides = {f"L1Filter.run, {log}": Side(lambda y=y: estimator.run(y, u), STEPS, estimator.reset) for log, y in logs.items()}
-    results = dict(zip(sides, map(compare(name, sides, rounds=5).get, sides), strict=True))
-    clean = next(iter(results.values()))
+    draws, logs = rng.random(run.y.shape), {CLEAN: (run.y, 1)}
+    for share, target in TARGETS.items():
+        logs[f"L1Filter.run, {share:.1%} lost"] = np.where(draws < share, np.nan, run.y), target
+        logs[f"L1Filter.run, {share:.1%} outliers"] = np.where(draws < share, run.y + 100, run.y), target
+    sides = {side: Side(partial(estimator.run, y, u), STEPS, estimator.reset) for side, (y, _) in logs.items()}
+    results = compare(name, sides, rounds=5)
     for side, bounds in results.items():
         assert (bounds.lower <= run.x).all() and (run.x <= bounds.upper).all()
-        growth = (bounds.width.mean(axis=0) / clean.width.mean(axis=0)).max()
-        note(f"{side}, {name}: {compare.ratio(side, next(iter(sides)), name)} times the time, {growth:.3f} times the width")
+        if side != CLEAN and (side, name) in TIMES:
+            ratio, growth = TIMES[side, name] / TIMES[CLEAN, name], bounds.width.mean() / results[CLEAN].width.mean()
+            note(f"{side}, {name}: {ratio:.2f} ({logs[side][1]}) times the clean log's time, {growth:.3f} its width")

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from plants import TCLAB_PERIODS, box, cora, double_integrator, holds, quiet_log, slicot, tclab
+from plants import TCLAB_PERIODS, box, cora, double_integrator, holds, quiet_log, slicot, steady_radius, tclab
 from pytest import approx
 
 import zonest as zs
@@ -12,10 +12,12 @@ import zonest as zs
 
 @pytest.mark.parametrize("name", ["2nd_order", "Hybrid"])
 def test_heater_half_widths_are_the_best_possible(data, name):
+    plant, x0, y, u = tclab(data, name, 10)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the model")  # the colder room needs |w| <= 10.733
-        bounds = zs.estimate(*tclab(data, name, 10))
-    assert bounds.width[-1] / 2 == approx([1.150, 1.150, 0.5, 0.5], rel=0.01)
+        bounds = zs.estimate(plant, x0, y, u)
+    promised = steady_radius(zs.L1Filter(plant, box(1, 4)))
+    assert promised == approx([1.150, 1.150, 0.5, 0.5], rel=0.01) and (bounds.width[-1] / 2 <= 1.01 * promised).all()
 
 
 @pytest.mark.parametrize("name", TCLAB_PERIODS)

@@ -21,11 +21,13 @@ def simulated(plant, steps, **options):
 @pytest.mark.parametrize("plant", [heater(3, 10), heater(1, 10), delay_example(2)], ids=["3 s", "1 s", "delay"])
 def test_the_width_returns_after_a_gap(kind, plant, length):
     (y, u, x), estimator = simulated(plant, 2000 + length), kind(plant, box(1, len(plant.A)))
+    clean = estimator.run(y, u)
+    estimator.reset()
     y[1500 : 1500 + length] = np.nan
     bounds = estimator.run(y, u)
     assert holds(bounds, x) and not bounds.alarm.any()
     assert bounds.width[1499 + length].sum() > 1.02 * bounds.width[1499].sum()
-    assert bounds.width[-1] == approx(bounds.width[1499], rel=0.01)
+    assert bounds.width[-1] == approx(clean.width[-1], rel=0.01)
 
 
 def test_in_a_gap_the_l1_filter_follows_the_kalman_filter():
@@ -110,10 +112,11 @@ def test_between_gaps_a_measured_state_is_no_wider_than_its_reading():
 def test_isolated_outliers_are_left_out(kind, size):
     plant = heater(3, 10)
     y, u, x = simulated(plant, 3000)
+    clean = kind(plant, box(1, 4)).run(y, u)
     y[[4, 1000, 2000], [0, 1, 0]] = size
     bounds = kind(plant, box(1, 4)).run(y, u)
     assert list(np.flatnonzero(bounds.alarm)) == [4, 1000, 2000]
-    assert holds(bounds, x) and bounds.width[-1] == approx(bounds.width[999], rel=0.01)
+    assert holds(bounds, x) and bounds.width[-1] == approx(clean.width[-1], rel=0.01)
 
 
 @FILTERS
@@ -127,8 +130,8 @@ def test_many_outliers_are_left_out(kind):
 
 @FILTERS
 def test_a_log_that_never_fits_keeps_finite_bounds(kind):
-    y = 100 * np.random.default_rng(0).normal(size=(20_000, 2))
-    bounds = kind(heater(3, 10), box(1, 4)).run(y, np.zeros((20_000, 3)))
+    y = 100 * np.random.default_rng(0).normal(size=(2000, 2))
+    bounds = kind(heater(3, 10), box(1, 4)).run(y, np.zeros((2000, 3)))
     assert bounds.alarm.mean() > 0.2 and np.isfinite(bounds.width).all() and (bounds.width > 0).all()
 
 

@@ -30,6 +30,7 @@ use crate::batch::{Batch, Sizes};
 use crate::kernels::half_widths;
 use crate::kernels::rows::{LANES, Rows};
 use crate::kernels::series::{peaks, widen};
+use crate::recovery::Progress;
 use crate::sets::zonotope::Zonotope;
 
 /// Limits on computing the radius ahead of the data, in steps and in multiplications.
@@ -143,24 +144,33 @@ impl Fixed {
 
     /// Does a short piece of work on a batch with no gaps, and returns how many rows it finished.
     pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
+        self.advance_until(batch, false).rows
+    }
+
+    /// Does the same. If `wary`, it stops before a row whose checks pass their half-widths so far, at little cost.
+    #[inline]
+    pub fn advance_until(&mut self, batch: &mut Batch<'_>, wary: bool) -> Progress {
         if batch.sets.is_some() {
             let tracer = self.tracer.get_or_insert_with(|| Box::new(Tracer::new(&self.network, &self.initial)));
             if !tracer.reaches(&self.network, self.step) {
-                return 0;
+                return Progress::default();
             }
         }
         let room = self.enter();
-        self.entry = None;
         let rows = if batch.sets.is_none() && batch.rows() > 1 { room.min(self.stride()) } else { 1 };
         let mut part = batch.part(0, rows);
-        filter(self, &mut part);
+        let rows = filter(self, &mut part, wary);
+        self.tape.retreat(part.rows() - rows);
+        if rows == 0 {
+            return Progress { rows, blocked: true };
+        }
         if let (Some(sets), Some(tracer)) = (&mut part.sets, &self.tracer) {
             let center = self.tape.recent(&self.network, self.network.report, 1, 1).to_vec();
             let margin = &self.margin.value()[self.network.group(self.network.report - FIRST_GROUP)];
             sets.push(Zonotope { center, generators: tracer.generators(margin) });
         }
-        self.step += part.rows();
-        part.rows()
+        (self.step, self.entry) = (self.step + rows, None);
+        Progress { rows, blocked: rows < part.rows() }
     }
 
     /// Prepares the next step unless that has been done, and returns how many steps can be taken at once.
@@ -197,13 +207,19 @@ impl Fixed {
     }
 
     /// Bounds the rows of `part`, which start at `step`, `back` steps before the end of the tape, if one margin serves
-    /// them all. A single row always succeeds.
+    /// them all. A single row always succeeds, unless it is `wary` of that row.
     #[inline(always)]
-    fn bound<S: Simd>(&mut self, simd: S, part: &mut Batch<'_>, step: usize, back: usize) -> bool {
+    fn bound<S: Simd>(&mut self, simd: S, part: &mut Batch<'_>, step: usize, back: usize, wary: bool) -> bool {
         let (network, rows) = (&*self.network, part.rows());
         self.centers.resize(network.known() + network.computed(), 0.0);
         for (index, series) in network.series.iter().enumerate() {
             peaks(simd, self.tape.recent(network, index, back, rows), &mut self.centers[series.channels.clone()]);
+        }
+        let checks = network.group(network.check - FIRST_GROUP);
+        if wary
+            && checks.clone().any(|channel| self.centers[network.known() + channel] > self.guess_half_width(channel))
+        {
+            return false;
         }
         if !self.margin.accepts(step..step + rows, &self.centers, &self.radius) {
             if rows > 1 {
@@ -213,7 +229,6 @@ impl Fixed {
             self.pattern.clear();
         }
         let half_width = |channel: usize| self.radius[channel] + self.margin.value()[channel];
-        let checks = network.group(network.check - FIRST_GROUP);
         if checks.into_iter().any(|channel| self.centers[network.known() + channel] > half_width(channel)) {
             if rows > 1 {
                 return false;
@@ -231,19 +246,23 @@ impl Fixed {
 }
 
 /// Runs the filter over the whole of `batch`, and bounds it in as few pieces as the margin and the alarms allow.
+/// Returns how many rows it bounded.
 #[pulp::with_simd(filter = pulp::Arch::new())]
 #[inline(always)]
-fn filter_with<S: Simd>(simd: S, engine: &mut Fixed, batch: &mut Batch<'_>) {
+fn filter_with<S: Simd>(simd: S, engine: &mut Fixed, batch: &mut Batch<'_>, wary: bool) -> usize {
     let rows = batch.rows();
     engine.tape.extend(simd, &engine.network, batch, engine.step == 0);
     let (mut done, mut count) = (0, if engine.margin.is_stale() { 1 } else { rows });
     while done < rows {
         count = count.min(rows - done);
-        if engine.bound(simd, &mut batch.part(done, count), engine.step + done, rows - done) {
+        if engine.bound(simd, &mut batch.part(done, count), engine.step + done, rows - done, wary) {
             done += count;
             count = if batch.alarm[done - 1] { 1 } else { 32 * count };
-        } else {
+        } else if count > 1 {
             count = count.div_ceil(8);
+        } else {
+            break;
         }
     }
+    done
 }

@@ -59,6 +59,16 @@ impl Fixed {
         (center.abs(), self.radius[channel] + self.margin.value()[channel])
     }
 
+    /// Returns about the half-width that a check will have at the step that has been prepared.
+    pub fn guess_check(&self, check: usize) -> f64 {
+        self.guess_half_width(self.network.group(self.network.check - FIRST_GROUP).start + check)
+    }
+
+    #[inline]
+    pub(super) fn guess_half_width(&self, channel: usize) -> f64 {
+        self.radius[channel] + self.margin.guess(channel)
+    }
+
     /// The half-widths of the reported states at the latest step, rounding aside.
     pub fn reported_radius(&self) -> &[f64] {
         &self.radius[self.network.group(self.network.report - FIRST_GROUP)]

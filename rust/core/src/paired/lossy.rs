@@ -10,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW};
 use crate::batch::Batch;
 use crate::fixed::{Fixed, Impulse, Mark, Network};
+use crate::recovery::Progress;
 
 /// A prediction whose error may be this many times its usual size, because of earlier losses, is of no use.
 const MOST_GROWTH: f64 = 8.0;
@@ -67,13 +68,37 @@ impl Lossy {
         Self { fixed, responses, losses: Vec::new(), mark: Mark::default(), first: 0, extra, disturbance, mended }
     }
 
-    /// Takes some rows with no gaps, and returns how many. An alarm here is only a suspicion, for [`Self::take`] to judge.
+    /// Takes some rows with no gaps. A row that blocks it, or that alarms, is only suspect, for [`Self::take`] to judge.
     #[inline]
-    pub fn advance(&mut self, batch: &mut Batch<'_>) -> usize {
+    pub fn advance(&mut self, batch: &mut Batch<'_>) -> Progress {
         self.begin();
-        let rows = self.filter(batch);
-        self.add_losses(&mut batch.part(0, rows));
-        rows
+        let progress = self.filter(batch, true);
+        self.add_losses(&mut batch.part(0, progress.rows));
+        progress
+    }
+
+    /// Returns the readings of `row` with NaN for those that seem too far from their predictions, if there are any.
+    pub fn without_suspects(&mut self, row: &mut Batch<'_>) -> Option<Vec<f64>> {
+        self.begin();
+        let mut mended = std::mem::take(&mut self.mended);
+        mended.clear();
+        mended.resize(row.y.len(), 0.0);
+        let checks = self.fixed.preview(&Batch { y: &mended, ..row.part(0, 1) });
+        mended.iter_mut().zip(row.y.iter().zip(checks)).for_each(|(miss, (y, check))| *miss = (y + check).abs());
+        let suspect = |sensor: usize| {
+            let half_width = self.fixed.guess_check(sensor);
+            mended[sensor] > half_width && mended[sensor] > self.with_losses(sensor, half_width, self.first)
+        };
+        let kept = |sensor: usize| if suspect(sensor) { f64::NAN } else { row.y[sensor] };
+        let kept = (0..row.y.len()).any(suspect).then(|| (0..row.y.len()).map(kept).collect());
+        self.mended = mended;
+        kept
+    }
+
+    /// Whether each reading in `y` that the latest row was taken without is provably not the true one.
+    pub fn refutes(&self, y: &[f64]) -> bool {
+        let mut lost = self.losses.iter().filter(|loss| loss.step == self.first && !y[loss.sensor].is_nan());
+        lost.all(|loss| (y[loss.sensor] - self.mended[loss.sensor]).abs() > loss.error * (1.0 + 2.0 * EPSILON))
     }
 
     /// Takes one row, which may have gaps. Returns false if it cannot be bounded, and the engine is then of no more use.
@@ -88,7 +113,7 @@ impl Lossy {
         self.add_losses(row);
         row.alarm[0] &= (0..row.y.len()).any(|sensor| {
             let (center, half_width) = self.fixed.latest_check(sensor);
-            center > half_width + self.in_check(sensor, self.first + 1)
+            center > self.with_losses(sensor, half_width, self.first + 1)
         });
         true
     }
@@ -135,14 +160,14 @@ impl Lossy {
     fn filter_mended(&mut self, row: &mut Batch<'_>) -> bool {
         let new = self.losses.partition_point(|loss| loss.step < self.first);
         for _ in 0..3 {
-            while self.filter(row) == 0 {}
+            while self.filter(row, false).rows == 0 {}
             if new == self.losses.len() {
                 return true;
             }
             for index in new..self.losses.len() {
                 let sensor = self.losses[index].sensor;
                 let (center, half_width) = self.fixed.latest_check(sensor);
-                let error = (center + half_width + self.in_check(sensor, self.first)) * (1.0 + 4.0 * EPSILON);
+                let error = (center + self.with_losses(sensor, half_width, self.first)) * (1.0 + 4.0 * EPSILON);
                 if !error.is_finite() || error > MOST_GROWTH * half_width {
                     return false;
                 }
@@ -159,12 +184,12 @@ impl Lossy {
     }
 
     #[inline]
-    fn filter(&mut self, batch: &mut Batch<'_>) -> usize {
+    fn filter(&mut self, batch: &mut Batch<'_>, wary: bool) -> Progress {
         if !self.losses.is_empty() {
             self.sum_defects();
             self.fixed.disturb(&self.disturbance);
         }
-        self.fixed.advance(batch)
+        self.fixed.advance_until(batch, wary)
     }
 
     /// Bounds the disturbance at any one step. A sensor's losses are then at different lags of its response.
@@ -179,13 +204,13 @@ impl Lossy {
         }
     }
 
-    /// Bounds what the losses before step `end` add to a check at the present step, with room to round one sum.
-    fn in_check(&self, check: usize, end: usize) -> f64 {
+    /// Adds to a check's half-width at the present step the effect of the losses before step `end`, rounding up.
+    fn with_losses(&self, check: usize, half_width: f64, end: usize) -> f64 {
         let sensors = self.responses.by_sensor.len();
         let effect =
             |loss: &Loss| loss.error * self.responses.of(loss).checks[(self.first - loss.step) * sensors + check];
         let sum = self.losses.iter().filter(|loss| loss.step < end).map(effect).reduce(|sum, more| sum + more);
-        sum.map_or(0.0, |sum| sum * GROW + 2.0 * EPSILON * self.fixed.latest_check(check).1 + FLOOR)
+        sum.map_or(half_width, |sum| half_width * (1.0 + 4.0 * EPSILON) + (sum * GROW + FLOOR))
     }
 
     /// Widens the rows just filtered by the effect of the losses.

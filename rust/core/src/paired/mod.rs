@@ -53,6 +53,8 @@ pub struct Paired {
     gaps: Gaps,
     /// The step near which a row last seemed to alarm. It affects only the speed.
     last_suspicion: usize,
+    /// For the row that has just blocked, the readings that are left if the others have been refuted.
+    unrefuted: Option<Vec<f64>>,
 }
 
 impl Paired {
@@ -74,6 +76,7 @@ impl Paired {
             backlog: Backlog::new(sizes, 0),
             gaps: Gaps::new(sizes.outputs),
             last_suspicion: 0,
+            unrefuted: None,
         }
     }
 
@@ -175,6 +178,10 @@ impl Filter for Paired {
         self.steady = None;
         self.recursion.iter_mut().for_each(Recursion::forget);
         self.online.widen(row, scale);
+    }
+
+    fn unrefuted(&mut self) -> Option<Vec<f64>> {
+        self.unrefuted.take()
     }
 
     fn needs_readings(&self) -> bool {

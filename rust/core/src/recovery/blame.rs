@@ -22,6 +22,10 @@ pub struct Blame {
 impl Blame {
     /// Judges a row that is known to alarm.
     pub fn find(filter: &mut impl Filter, row: &Batch<'_>) -> Self {
+        if let Some(kept) = filter.unrefuted() {
+            let all_refuted = kept.iter().all(|y| y.is_nan());
+            return Self { kept, rivals: Vec::new(), all_refuted, unresolved: false };
+        }
         let mut trials = Trials::new(filter, row);
         let present: Vec<usize> = (0..row.y.len()).filter(|&sensor| !row.y[sensor].is_nan()).collect();
         let mut kept = present.clone();

@@ -58,6 +58,12 @@ pub trait Filter: Clone {
         row.alarm[0]
     }
 
+    /// A short cut for the row that has just blocked the engine: its readings, with NaN for some that are each
+    /// impossible alone, if the engine already knows that the rest pass.
+    fn unrefuted(&mut self) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Does a short piece of work, and stops before the first row that alarms.
     fn advance_to_alarm(&mut self, batch: &mut Batch<'_>, checkpoint: &mut Checkpoint<Self>) -> Progress {
         checkpoint.advance(self, batch)

@@ -30,6 +30,12 @@ impl Margin {
         changed
     }
 
+    /// The latest margin of a channel. It proves nothing about the next step.
+    #[inline]
+    pub fn guess(&self, channel: usize) -> f64 {
+        self.value[channel]
+    }
+
     /// Whether the newest block allows for `more` on top of the present step's own disturbance.
     pub fn allows(&self, own: Option<&[f64]>, more: &[f64]) -> bool {
         sums(own, more).zip(&self.dropped.once).all(|(needed, allowed)| needed <= *allowed)
