@@ -12,13 +12,8 @@ use crate::batch::{Batch, Sizes};
 use crate::sets::zonotope::Zonotope;
 use crate::state::{Node, Result, State, StateError};
 
-/// A state gains from a sensor if its prediction's excess over the steady width, times this power of the width that the
-/// sensor alone gives it, is below one. Both are shares of the steady width. The rule is fitted to simulations of small
-/// random plants with uniform noise, on which the states that it passes over would gain less than a tenth.
-const READING_POWER: i32 = 4;
-
-/// The steady widths are known to this share, so no smaller excess is believed.
-const LEAST_EXCESS: f64 = super::CLOSE;
+/// The prediction of a state that is no wider than this, for its steady width, gains a tenth from a direct reading.
+const MOST_EXCESS: f64 = 0.7;
 
 /// The other states gain only from those, and only if a prediction keeps most of what it is given.
 const UNREAD_GAINS: f64 = 1.25;
@@ -94,9 +89,11 @@ impl Recursion {
         let predicted: Vec<f64> = (next.iter().enumerate())
             .map(|(state, next)| share(state, next.as_ref().map_or(UNBOUNDED, |next| next.range(&operands))))
             .collect();
+        let still = vec![[0.0; 2]; operands.len()];
+        let noise = |state: usize| share(state, next[state].as_ref().map_or(UNBOUNDED, |next| next.range(&still)));
         let mut gains: Vec<bool> = predicted.iter().map(|share| *share < OUTRIGHT).collect();
         for (state, ends) in (0..sizes.outputs).flat_map(solved) {
-            gains[state] |= (predicted[state] - 1.0).max(LEAST_EXCESS) * share(state, ends).powi(READING_POWER) < 1.0;
+            gains[state] |= gains_from_sensor(predicted[state], noise(state), share(state, ends));
         }
         if gains.contains(&true) {
             gains.iter_mut().zip(&predicted).for_each(|(gains, share)| *gains |= *share < UNREAD_GAINS);
@@ -178,6 +175,17 @@ impl Recursion {
         inputs.zip(state.vector("u", sizes.inputs)?).for_each(|(ends, value)| *ends = [*value; 2]);
         Ok(())
     }
+}
+
+/// Whether intersecting a state's prediction with a sensor's readings gains about a tenth or more.
+///
+/// The arguments are the widths of the prediction, of the noise in it, and of what the sensor says alone, each over the
+/// state's steady width. A gain lasts only as long as the prediction and its noise add little, and a wide reading seldom
+/// cuts at all. The constants are fitted to simulations of small random plants with uniform noise.
+fn gains_from_sensor(prediction: f64, noise: f64, reading: f64) -> bool {
+    // The steady widths are known only to within `CLOSE`, so no smaller excess is believed.
+    let excess = (prediction - 1.0).max(noise / 4.0).max(super::CLOSE);
+    excess * reading.powi(4) < MOST_EXCESS
 }
 
 impl Plant {
