@@ -165,7 +165,7 @@ impl Filter for Online {
     }
 
     fn needs_readings(&self) -> bool {
-        self.model.stage(self.step.saturating_sub(1)).unknown.ncols() > 0
+        self.source.stage(self.step.saturating_sub(1)).unknown.ncols() > 0
     }
 
     fn stride(&self) -> usize {
