@@ -86,7 +86,9 @@ def _run(estimator: Estimator, position: int, log: Log) -> Bounds:
     try:
         # An array that has crossed a socket may sit at any address.
         arrays = {name: getattr(log, name) for name in ("y", "u", "y_upper", "u_upper")}
-        aligned = {name: np.require(array, requirements="CA") for name, array in arrays.items() if array is not None}
+        aligned = {
+            name: np.require(array, requirements=["C", "A"]) for name, array in arrays.items() if array is not None
+        }
         return estimator._fresh()._run(log._replace(**aligned))
     except ValueError as error:
         raise ValueError(f"log {position}: {error}") from None

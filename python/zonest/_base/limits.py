@@ -30,6 +30,9 @@ LP_COEFFICIENTS = 5_000_000
 TAPE = 100_000
 """Operations that one traced function may record."""
 
+FIT_ENTRIES = 10_000_000
+"""Non-zero coefficients of a linear plant's equations, over all the steps of a log that is fitted."""
+
 GEOMETRY_WORK = 5_000_000
 """Determinants for one `volume`, and candidate points for one `vertices`."""
 

@@ -11,7 +11,7 @@ from zonest._base.types import Array
 from zonest._exact.program import Program
 from zonest._numerics.lp import PRESCALED, Basis, LinearProgram
 
-TOLERANCES: dict[str, bool | int | float | str] = {
+_TOLERANCES: dict[str, bool | int | float | str] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-10,
 }
@@ -58,7 +58,7 @@ def hull(program: Program, columns: range, basis: Basis | None) -> Hull | None:
 
 def _solver(program: Program, *, relaxed: bool) -> LinearProgram:
     slack = np.where(program.slack > _NEGLIGIBLE, program.slack, 0) + (_RELAXATION if relaxed else 0)
-    options = TOLERANCES | ({} if relaxed else PRESCALED | _PRIMAL_WHEN_FEASIBLE)
+    options = _TOLERANCES | ({} if relaxed else PRESCALED | _PRIMAL_WHEN_FEASIBLE)
     options |= {"simplex_iteration_limit": 1000 + 20 * sum(program.matrix.shape)}
     return LinearProgram(0, program.matrix, program.target - slack, program.target + slack, -1, 1, options=options)
 

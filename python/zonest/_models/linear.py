@@ -202,7 +202,7 @@ class LinearSystem(System):
         E, F, Fw, H, W, V, delays, limits, states, inputs, outputs : optional
             As for `LinearSystem`. A continuous model can have no delays, and no E or H that varies in time.
         """
-        given = {"E": E, "F": F, "Fw": Fw, "H": H, "W": W, "V": V, "delays": delays, "limits": limits}
+        given: dict[str, Any] = {"E": E, "F": F, "Fw": Fw, "H": H, "W": W, "V": V, "delays": delays, "limits": limits}
         form = realise(model, dt, {"states": states, "inputs": inputs, "outputs": outputs})
         system = LinearSystem(form.A, form.B, form.C, form.D, dt=form.dt, **(form.names | given))
         return _sampled(system) if form.continuous else system

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import plants
@@ -77,10 +79,62 @@ def test_the_result_is_immutable_and_short():
         (CONSTANT, [1], "W", "no W to scale"),
         (CONSTANT, [1], "w", "scale"),
         (CONSTANT, [np.nan], "V", "no measurement"),
-        (CONSTANT, np.zeros(500_000), "V", r"past the limit.*part of the log"),
+        (CONSTANT, np.zeros(3_000_000), "V", r"past the limit.*part of it"),
         (zs.LinearSystem(np.ones((2, 1, 1)), C=1, V=1), [1, 2, 3], "V", "vary over 2 steps"),
     ],
 )
 def test_errors_name_the_cause(system, y, scale, message):
     with pytest.raises(ValueError, match=message):
         zs.fit_noise_bounds(system, box(9, 1), y, scale=scale)
+
+
+def test_a_state_that_the_filter_leaves_free_is_free():
+    system = zs.LinearSystem([[0, 0], [1, 0]], C=np.eye(2), H=[1, 0], W=[0, 0.1], V=[0, 0.1])
+    y = np.full((8, 2), 5.0)
+    y[6, 1], y[3, 0] = 5.1, np.nan
+    assert zs.fit_noise_bounds(system, box(1, 2, 5), y).factor == pytest.approx(0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("gain", [1, 0.7])
+def test_far_from_zero_the_factor_is_still_rounded_up(gain, seed):
+    y = 1e11 + np.random.default_rng(seed).uniform(-1e-3, 1e-3, 30)
+    fit = zs.fit_noise_bounds(zs.LinearSystem(1, C=gain, V=1e-3), box(1, 1, 1e11 / gain), y)
+    assert np.ptp(y) / 2 <= fit.system.V.upper[0] <= np.ptp(y) / 2 * (1 + 3e-6)
+
+
+def test_a_long_log_is_decided_by_readings_at_its_two_ends():
+    steps = 8000
+    y = np.random.default_rng(0).uniform(-0.5, 0.5, steps)
+    y[0], y[-1] = -1, 1
+    fit = zs.fit_noise_bounds(zs.LinearSystem(1, C=1, W=1e-5, V=1), box(9, 1), y)
+    least = 2 / (2 + 1e-5 * (steps - 1))
+    assert least <= fit.factor <= least * (1 + 3e-6)
+
+
+def test_a_long_log_with_a_constant_bias():
+    """The drift must stay within V of a straight line, and the nearest line to a parabola misses by Chebyshev's 1/2."""
+    y = np.linspace(-1, 1, 5001) ** 2
+    fit = zs.fit_noise_bounds(zs.LinearSystem([[1, -0.01], [0, 1]], C=[1, 0], V=1), box(9, 2), y)
+    assert 0.5 <= fit.factor <= 0.5 * (1 + 3e-6)
+
+
+def test_intervals_and_limits():
+    def factor(system, y, u=None):
+        return zs.fit_noise_bounds(system, box(9, 1), y, u).factor
+
+    assert factor(CONSTANT, zs.Interval([0, 4, -np.inf], [1, np.inf, 7])) == pytest.approx(1.5, rel=1e-5)
+    assert factor(CONSTANT._replace(limits=(-np.inf, 2)), [1, 4]) == pytest.approx(2, rel=1e-5)
+    assert factor(zs.LinearSystem(1, 1, 1, V=1), [0, 1, 6], zs.Interval(0, 2)) == pytest.approx(1.5, rel=1e-5)
+    with pytest.raises(ValueError, match="widen the limits"):
+        factor(zs.LinearSystem(1, C=1, W=1, limits=(0, 1)), [0, 1, 2])
+
+
+def test_progress(capsys):
+    zs.fit_noise_bounds(CONSTANT, box(9, 1), [1, 4, 2], progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+def test_the_result_keeps_the_name_that_its_pickles_use():
+    fit = zs.fit_noise_bounds(CONSTANT, box(9, 1), [1, 4])
+    assert b"zonest._fit\nNoiseFit" in pickle.dumps(fit, 2) and pickle.loads(pickle.dumps(fit)).factor == fit.factor
