@@ -59,6 +59,12 @@ def compare(benchmark):
 
 
 @pytest.fixture
+def times():
+    """Return the microseconds a step of each side so far, by its name and size."""
+    return TIMES
+
+
+@pytest.fixture
 def note():
     """Return the function that adds a line to the summary."""
     return NOTES.append

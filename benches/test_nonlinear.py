@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import peers
 import pytest
-from conftest import TIMES
 from nonlinear_plants import BENCHMARKS, benchmark
 from plants import holds, outside_data
 from workloads import Side
@@ -16,7 +15,7 @@ import zonest as zs
 
 
 @pytest.mark.parametrize("name", BENCHMARKS)
-def test_nonlinear_step(compare, note, name):
+def test_nonlinear_step(compare, times, note, name):
     plant, x0, y, x = benchmark(outside_data(), name)
     estimator, n = zs.MovingHorizonEstimator(plant, x0), x.shape[1]
     linear = zs.LinearSystem(0.9 * np.eye(n), C=np.eye(y.shape[1], n), W=0.1, V=0.1)
@@ -41,6 +40,6 @@ def test_nonlinear_step(compare, note, name):
     ]
     seconds, width = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
     note(f"{name}: mean width {bounds.width.mean():.4g}, and codac's {width:.4g} at {1e6 * seconds:.0f} µs a step")
-    if ("filterpy, same size", name) in TIMES:
-        ratio = TIMES["NonlinearSystem, step", name] / TIMES["filterpy, same size", name]
+    if ("filterpy, same size", name) in times:
+        ratio = times["NonlinearSystem, step", name] / times["filterpy, same size", name]
         note(f"{name}: a step costs {ratio:.2f} of filterpy's (at most {3 if n == 2 else 30})")

@@ -54,6 +54,7 @@ def test_no_example_is_left_out():
         *PAPERS,
         "heater",
         "sensor_fault",
+        "pendulum",
         "compare",
         "paper_examples",
     }
@@ -150,3 +151,10 @@ def test_the_table_in_the_manual_is_what_compare_prints(run):
     table = "\n".join(line for line in run("compare").splitlines() if line.startswith("|"))
     assert "`L1Filter`" in table
     assert f"\n\n{table}\n\n" in (ROOT / "docs" / "choosing.md").read_text(encoding="utf-8")
+
+
+def test_pendulum_simulated(run):
+    output = run("pendulum")
+    assert "0 alarms, and the rate is outside at 0" in output and "withheld angles, 0 are outside" in output
+    lower, upper = map(float, re.search(r"narrows a to \[(.*), (.*)\]", output).groups())
+    assert lower <= 64.219 <= upper <= lower + 8

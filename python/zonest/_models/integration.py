@@ -11,9 +11,9 @@ from zonest._base.types import Array
 from zonest._models.tracing.tape import Tape
 
 _TOLERANCE = 1e-13  # asked of the integrator, relative to the size of each state
-_NARROW = 1e-10  # the middle of an enclosure this narrow is as accurate as the integrator
+_NARROW = 1e-10  # where the enclosure is this narrow, its own guess is better than the integrator's
 _SOLVER_STEPS = (2_000, 2_000_000)  # at first, and once the pace shows that the end is within reach
-_CHATTER_STEPS = 64
+_SLIDING_STEPS = 64
 
 
 def integrate(rate: Tape, start: Array, held: Array, intervals: Array) -> Array:
@@ -40,24 +40,24 @@ class _Solver:
         self._flow = _core.Flow(self._rate, (np.empty(0), np.empty(0)), (-free, free))
 
     def advance(self, x: Array, held: Array, interval: float) -> Array:
-        lower, upper = self._enclose(x, held, interval)
-        middle, size = lower / 2 + upper / 2, np.maximum(np.abs(x), np.minimum(np.abs(lower), np.abs(upper)))
-        settled = np.isfinite(middle) & (upper - lower <= _NARROW * size + 1e-100)
-        if settled.all() or np.isnan(lower).any():
-            return middle
-        solution = self._solve(x, held, interval, np.where(np.isfinite(size), size, np.abs(x)))
-        if solution is not None:
-            return np.where(settled, middle, np.clip(solution, lower, upper))
-        # A state that slides along a jump, as under dry friction, defeats the error control. Short steps follow it.
-        for _ in range(_CHATTER_STEPS):
-            x = np.mean(self._enclose(x, held, interval / _CHATTER_STEPS), axis=0)
-            if not np.isfinite(x).all():
-                break
-        return np.where(settled, middle, np.clip(x, lower, upper))
+        guess, lower, upper = self._enclose(x, held, interval)
+        size = np.maximum(np.abs(x), np.minimum(np.abs(lower), np.abs(upper)))
+        settled = np.isfinite(size) & (upper - lower <= _NARROW * size + 1e-100)
+        if not settled.all() and not np.isnan(lower).any():
+            solution = self._solve(x, held, interval, np.where(np.isfinite(size), size, np.abs(x)))
+            guess = np.where(settled, guess, self._slide(x, held, interval) if solution is None else solution)
+        return np.asarray(np.clip(guess, lower, upper))
 
     def _enclose(self, x: Array, held: Array, interval: float) -> Array:
-        sides = self._flow.advance(x.tolist(), held.tolist(), interval)
-        return np.full((2, x.size), np.nan) if sides is None else np.array(sides)
+        return np.array(self._flow.advance(x.tolist(), held.tolist(), interval))
+
+    def _slide(self, x: Array, held: Array, interval: float) -> Array:
+        """Take short steps, for a state that slides along a jump and so defeats the control of the error."""
+        for _ in range(_SLIDING_STEPS):
+            x = self._enclose(x, held, interval / _SLIDING_STEPS)[1:].mean(axis=0)
+            if not np.isfinite(x).all():
+                return np.full_like(x, np.nan)
+        return x
 
     def _solve(self, x: Array, held: Array, interval: float, size: Array) -> Array | None:
         from scipy.integrate import ODEintWarning, odeint

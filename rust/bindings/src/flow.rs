@@ -1,7 +1,6 @@
 //! Plants in continuous time.
 
 use pyo3::prelude::*;
-use zonest_core::arithmetic::interval::Interval;
 use zonest_core::model::flow;
 use zonest_core::model::forms::Fault;
 
@@ -26,14 +25,14 @@ impl Flow {
         Dynamics(Box::new(flow::Plant { flow: self.0.clone(), sensors: sensors.0.clone() }))
     }
 
-    /// The two sides of a box for the state a time `elapsed` after `x`, or None if it leaves the equation's domain.
-    fn advance(&mut self, py: Python<'_>, x: Vec<f64>, u: Vec<f64>, elapsed: f64) -> PyResult<Option<[Vec<f64>; 2]>> {
-        let [x, u] = [x, u].map(|values| values.into_iter().map(Interval::point).collect::<Vec<_>>());
-        let end = match detached(py, || self.0.advance(&x, &u, elapsed))? {
-            Ok(end) => end,
-            Err(Fault::Exhausted) => vec![Interval::ENTIRE; x.len()],
-            Err(Fault::Contradiction) => return Ok(None),
-        };
-        Ok(Some([end.iter().map(|range| range.lower).collect(), end.iter().map(|range| range.upper).collect()]))
+    /// A guess at the state a time `elapsed` after `x`, and the two sides of a box that holds it. All are NaN if the
+    /// state leaves the equation's domain.
+    fn advance(&mut self, py: Python<'_>, x: Vec<f64>, u: Vec<f64>, elapsed: f64) -> PyResult<[Vec<f64>; 3]> {
+        let all = |value: f64| vec![value; x.len()];
+        Ok(match detached(py, || self.0.advance(&x, &u, elapsed))? {
+            Ok((guess, end)) => [guess, end.iter().map(|x| x.lower).collect(), end.iter().map(|x| x.upper).collect()],
+            Err(Fault::Exhausted) => [f64::NAN, f64::NEG_INFINITY, f64::INFINITY].map(all),
+            Err(Fault::Contradiction) => [f64::NAN; 3].map(all),
+        })
     }
 }

@@ -9,6 +9,9 @@ use crate::model::tape::{Ranges, Tape};
 /// The steps of the search for the lowest level that a falling bound reaches.
 const BISECTIONS: usize = 5;
 
+/// The tries at a level that a rising bound stays below.
+const CEILINGS: usize = 3;
+
 /// One piece of time, over which the tape's variables stay in a box.
 pub struct Faces<'a> {
     pub tape: &'a Tape,
@@ -27,38 +30,42 @@ impl Faces<'_> {
 
     /// Improves `best`, an upper bound on `sign` times the state, which began at no more than `start`.
     fn upper(&mut self, state: usize, sign: f64, start: f64, mut best: f64) -> f64 {
-        if start.is_infinite() {
-            return best;
+        let (mut ceiling, mut hoped) = (start.next_up(), f64::INFINITY);
+        for _ in (0..CEILINGS).take_while(|_| start.is_finite()) {
+            hoped = self.reached(state, sign, start, Interval::new(start, ceiling));
+            if hoped < ceiling {
+                break;
+            }
+            (ceiling, hoped) = ((hoped + (hoped - start) / 4.0).next_up(), f64::INFINITY);
         }
-        let hoped = self.reached(state, sign, start, start);
-        let worthwhile = hoped < best - 0.05 * (start - hoped);
+        let worthwhile = hoped < start && hoped < best - 0.05 * (start - hoped);
         best = best.min(hoped.max(start));
-        if hoped < start && worthwhile {
+        if worthwhile {
             let (mut low, mut high) = (start - 1.25 * (start - hoped), start);
             for _ in 0..BISECTIONS {
                 let level = low.midpoint(high).max(f64::MIN);
-                let reached = self.reached(state, sign, start, level);
-                best = best.min(reached.max(level));
+                let reached = self.reached(state, sign, start, Interval::new(level, ceiling));
+                if reached < ceiling {
+                    best = best.min(reached.max(level));
+                }
                 (low, high) = if reached <= level { (low, level) } else { (level, high) };
             }
         }
         best
     }
 
-    /// Where a path from `start` would end at the greatest rate found above `level`, which is no higher than `start`.
+    /// Where a path from `start` would end at the greatest rate found in a slab around `start`.
     ///
-    /// A true path that ends above the level has had at most that rate since it began, or since it was last at the
-    /// level. So it ends no higher than the greater of this and the level.
-    fn reached(&mut self, state: usize, sign: f64, start: f64, level: f64) -> f64 {
+    /// If that is below the top of the slab, no true path gets there. One that ends in the slab has then had at most
+    /// that rate since it began, or since it was last at the bottom. So no path ends above both this and the bottom.
+    fn reached(&mut self, state: usize, sign: f64, start: f64, slab: Interval) -> f64 {
         let whole = self.variables[state];
-        let Some(part) = whole.meet(Interval::new(level, f64::INFINITY) * sign) else { return f64::INFINITY };
+        let Some(part) = whole.meet(slab * sign) else { return f64::INFINITY };
         self.variables[state] = part;
         let defined = self.ranges.evaluate(self.tape, self.variables).is_ok();
         self.variables[state] = whole;
-        if defined {
-            (self.ranges.output(self.tape, state) * sign * self.duration + start).upper
-        } else {
-            f64::INFINITY
-        }
+        // No path enters a slab in which the plant is undefined.
+        let rate = if defined { self.ranges.output(self.tape, state) * sign } else { Interval::point(0.0) };
+        (rate * self.duration + start).upper
     }
 }

@@ -14,6 +14,8 @@ mod step;
 
 use std::sync::Arc;
 
+use nalgebra::DVector;
+
 use self::linear::Linear;
 use self::nonlinear::Nonlinear;
 use self::step::Step;
@@ -57,11 +59,13 @@ impl Flow {
         Self { states, inputs, kind }
     }
 
-    /// Encloses the state a time `elapsed` after it was within `bounds`.
-    pub fn advance(&mut self, bounds: &[Interval], u: &[Interval], elapsed: f64) -> Result<Vec<Interval>, Fault> {
-        let start = [bounds, u, &[Interval::point(1.0)]].concat();
-        let (step, ranges) = self.step(bounds, u, elapsed)?;
-        Ok(ranges.unwrap_or_else(|| step.image(&start)))
+    /// Returns the state a time `elapsed` after `x` by the linearised flow, and a box that holds the true one.
+    pub fn advance(&mut self, x: &[f64], u: &[f64], elapsed: f64) -> Result<(Vec<f64>, Vec<Interval>), Fault> {
+        let start = DVector::from_vec([x, u, &[1.0]].concat());
+        let points: Vec<Interval> = start.iter().copied().map(Interval::point).collect();
+        let (step, ranges) = self.step(&points[..x.len()], &points[x.len()..][..u.len()], elapsed)?;
+        let center = &step.change.mid * &start + start.rows(0, x.len());
+        Ok((center.data.into(), ranges.unwrap_or_else(|| step.image(&points))))
     }
 
     /// Returns the step, and a box for the next state if that says more than the step does.

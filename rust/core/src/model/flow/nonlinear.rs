@@ -13,7 +13,7 @@ use super::inclusion::Inclusion;
 use super::step::Step;
 use super::{HALVINGS, MOST_WORK};
 use crate::arithmetic::interval::Interval;
-use crate::model::forms::{Fault, Forms};
+use crate::model::forms::{Fault, Form, Forms};
 use crate::model::tape::{Enclosure, Ranges, Tape};
 
 /// The shortest piece is the interval halved this often. A state that escapes even then is given up as unbounded.
@@ -27,6 +27,9 @@ const EXCESS: f64 = 0.1;
 
 /// Where there is neither, it may add these shares of the change in dx/dt across the piece, and of dx/dt itself.
 const FLOORS: [f64; 2] = [1e-3, 1e-5];
+
+/// An excess below this share of the terms of dx/dt is their rounding, which no shorter piece would lessen.
+const ROUNDING: f64 = 1e-13;
 
 /// After about this much work the demand for tightness eases, so that it alone never exhausts the work allowed.
 const PATIENCE: f64 = 2048.0;
@@ -121,10 +124,13 @@ impl Nonlinear {
 
     /// How far each state would go at the rate that it starts with, were that to last until its own mode settles.
     fn first_pace(&mut self, bounds: &[Interval], elapsed: f64) -> Result<Vec<Interval>, Fault> {
-        let drift = self.linearise(bounds)?.drift.mid;
-        let lasts = |i: usize| elapsed / (-drift[(i, i)] * elapsed).max(1.0);
-        let rates = self.forms.equations.iter().map(|form| form.range.hull(Interval::point(0.0)));
-        Ok(rates.enumerate().map(|(i, rate)| rate * lasts(i)).collect())
+        self.linearise(bounds)?;
+        let reach = |form: &Form| form.range.hull(Interval::point(0.0)) * elapsed;
+        let straight: Vec<Interval> = self.forms.equations.iter().map(reach).collect();
+        let guess: Vec<Interval> = bounds.iter().zip(&straight).map(|(start, reach)| around(*start, *reach)).collect();
+        let drift = self.linearise(&guess)?.drift.mid;
+        let settled = |(i, reach): (usize, Interval)| reach / (-drift[(i, i)] * elapsed).clamp(1.0, f64::MAX);
+        Ok(straight.into_iter().enumerate().map(settled).collect())
     }
 
     /// Encloses the plant over the part of a box that is within the limits.
@@ -154,8 +160,8 @@ impl Nonlinear {
                 return Err(Fault::Exhausted);
             }
             let inclusion = self.linearise(&guess)?;
-            let load = if depth < FINEST { self.load(&inclusion, usual, *work) } else { 0.0 };
-            if load > 1.0 {
+            let load = |plant: &Self, work| if depth < FINEST { plant.load(&inclusion, usual, work) } else { 0.0 };
+            if load(self, *work) > 1.0 {
                 break;
             }
             let mut path = now.to_vec();
@@ -176,6 +182,11 @@ impl Nonlinear {
             }
             if proved {
                 self.variables[..n].copy_from_slice(&path[..n]);
+                // A guess that was far too wide has made the allowance too generous.
+                let load = load(self, *work);
+                if load > 2.0 {
+                    break;
+                }
                 let (tape, ranges, variables) = (&*self.tape, &mut self.ranges, &mut self.variables[..]);
                 let (mut faces, noise) = (Faces { tape, ranges, variables, duration: length }, inclusion.noise.hull());
                 let end = |(i, image): (usize, Interval)| {
@@ -198,11 +209,13 @@ impl Nonlinear {
     fn load(&self, inclusion: &Inclusion, usual: &DVector<f64>, work: usize) -> f64 {
         let (drift, noise) = (&inclusion.drift.mid, inclusion.noise.hull());
         let load = |i: usize| {
-            let slopes = self.variables.iter().zip(drift.row(i).into_iter()).take(usual.len());
             let bounded = |x: f64| if x.is_finite() { x } else { 0.0 };
-            let change: f64 = slopes.map(|(range, slope)| bounded(slope.abs() * range.width() / 2.0)).sum();
+            let floor = |(j, range): (usize, &Interval)| {
+                bounded(drift[(i, j)].abs() * (FLOORS[0] * range.width() / 2.0 + ROUNDING * range.magnitude()))
+            };
+            let floors: f64 = self.variables[..usual.len()].iter().enumerate().map(floor).sum();
             let rate = bounded(self.forms.equations[i].range.magnitude());
-            (noise[i] - usual[i]) / (EXCESS * usual[i] + FLOORS[0] * change + FLOORS[1] * rate + 1e-200)
+            (noise[i] - usual[i]) / (EXCESS * usual[i] + floors + FLOORS[1] * rate + 1e-200)
         };
         // A state that was unbounded already gives NaN, which `max` passes over.
         (0..usual.len()).map(load).fold(0.0, f64::max) / (1.0 + (work as f64 / PATIENCE).powi(2))
