@@ -29,7 +29,7 @@ def parity_checks(plant: Plant) -> Array:
     """Return a row for each redundant sensor, which takes from its reading what the other sensors predict for it.
 
     Such a combination of readings hardly depends on the state, so it shows an outlier that is too small to contradict
-    the state's prediction. Any rows would be valid. These come from least squares, with each sensor's noise as its unit.
+    the state's prediction. Any rows are valid. These come from least squares, with each sensor's noise as its unit.
     """
     C, noise = plant.system.C, np.abs(plant.noise_matrices()[1]).sum(axis=1)
     with np.errstate(all="ignore"):
@@ -53,7 +53,7 @@ def recursion_parts(plant: Plant, x0: object, parity: Array) -> RecursionParts:
     columns = {("x", lag): plant.states for lag in range(plant.stacked_states // plant.states)}
     operands = rows.matrix(columns | {("y", 0): plant.outputs, ("u", 0): plant.inputs, ONE: 1})
     noise = rows.coefficient(("noise", 0), plant.noises)
-    unbounded = plant.system.H.any(axis=1).tolist()
+    unbounded = [bool(row.any()) for row in plant.system.H]
     return RecursionParts(
         (operands.mid, operands.rad), (noise.mid, noise.rad), unbounded, initial.center, initial.generators
     )
