@@ -4,17 +4,20 @@ use std::ops::Range;
 
 use super::network::Network;
 use crate::arithmetic::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two};
-use crate::kernels::add_product;
 use crate::kernels::rows::Rows;
+use crate::kernels::{add_product, half_widths};
 
 /// A response to rounding is spent once it adds less than this share to its own sum.
 const SPENT: f64 = power_of_two(-40);
 
+/// A generator of the initial set that is below this share of every half-width is a disturbance, and needs no column.
+const SLIGHT: f64 = 16.0 * EPSILON;
+
 /// The matrix-power recursion, one step at a time.
 ///
 /// The columns are, in order: the generators of the initial set; the noise of step 0, which differs from later noise
-/// because the state is given then; the noise of step 1, which stands for every later step; and an impulse into each
-/// channel at step 0. The first two kinds pass once. The third adds up, with no wrapping.
+/// because the state is given then; the noise of step 1, which stands for every later step; and an impulse at step 0
+/// into each channel, up to the last that a group reads. The first two kinds pass once. The third adds up, with no wrapping.
 ///
 /// An entry that is tiny or not finite is dropped, and its size is reported as a disturbance. Once every entry is
 /// negligible all are dropped in that way, after which the responses are exactly zero and the radius is frozen.
@@ -26,6 +29,8 @@ pub struct Response {
     rings: Vec<Rows>,
     /// The columns of the noise of step 1.
     noise: Range<usize>,
+    /// The box around the initial generators that have no column.
+    slight: Vec<f64>,
     step: usize,
     /// Consecutive steps at which every entry was negligible.
     quiet: usize,
@@ -59,12 +64,14 @@ impl Dropped {
 impl Response {
     /// Starts from the generators of the state at steps 0, -1 and so on, stacked.
     pub fn new(network: &Network, initial: &Rows) -> Self {
+        let (initial, slight) = without_slight(initial, network.group(0).len());
+        let windows = || network.equations.iter().flat_map(|equation| &equation.windows);
+        let impulses = windows().map(|window| network.group(window.0).end).max().unwrap_or(0);
         let (channels, first) = (network.computed(), initial.columns() + network.noise_columns);
         let noise = first..first + network.noise_columns;
-        let blocks = |group: usize, count: usize| Rows::zeros(count * network.group(group).len(), noise.end + channels);
+        let blocks = |group: usize, count: usize| Rows::zeros(count * network.group(group).len(), noise.end + impulses);
         let ring = |group: usize| {
-            let windows = network.equations.iter().flat_map(|equation| &equation.windows);
-            blocks(group, windows.filter(|window| window.0 == group).map(|window| window.1 + 1).max().unwrap_or(0))
+            blocks(group, windows().filter(|window| window.0 == group).map(|window| window.1 + 1).max().unwrap_or(0))
         };
         let groups = 0..network.equations.len();
         let (mut latest, mut rings): (Vec<Rows>, Vec<Rows>) =
@@ -79,6 +86,7 @@ impl Response {
             latest,
             rings,
             noise,
+            slight,
             step: 0,
             quiet: 0,
             noise_sum: vec![0.0; channels],
@@ -103,7 +111,7 @@ impl Response {
     pub fn work(&self, network: &Network) -> usize {
         let windows = network.equations.iter().flat_map(|equation| &equation.windows);
         let entries: usize = windows.map(|(_, _, matrix)| matrix.rows() * matrix.columns()).sum();
-        (entries + 50 * network.computed()) * (self.noise.end + network.computed())
+        (entries + 50 * network.computed()) * self.latest[0].columns()
     }
 
     /// Whether the columns that pass once are below `share` of the radius in these channels.
@@ -123,15 +131,22 @@ impl Response {
     /// Computes the next step.
     pub fn advance(&mut self, network: &Network) {
         let (draining, mut negligible) = (self.quiet > network.depth, self.step > 0);
-        self.dropped = None;
+        self.dropped = (self.step == 0 && self.slight.iter().any(|side| *side > 0.0)).then(|| {
+            let mut dropped = Dropped::none(self.radius.len());
+            dropped.once[..self.slight.len()].copy_from_slice(&self.slight);
+            dropped
+        });
         for group in 0..self.rings.len() {
             let mut values = std::mem::take(&mut self.latest[group]);
             if self.step > 0 || group > 0 {
                 self.propagate(network, group, &mut values);
             }
             for (i, channel) in network.group(group).enumerate() {
-                if self.step == 0 {
-                    values[i][self.noise.end + channel] += 1.0;
+                match values[i].get_mut(self.noise.end + channel) {
+                    Some(own) if self.step == 0 => *own += 1.0,
+                    Some(_) => {}
+                    // An impulse into a channel that nothing reads is felt only there, and only at once.
+                    None => self.gain[channel][channel] = f64::from(self.step == 0),
                 }
                 self.drop_entries(channel, &mut values[i], draining);
                 negligible &= self.harvest(channel, &values[i]);
@@ -153,12 +168,18 @@ impl Response {
             (0..values.rows()).for_each(|i| values[i][first..][..self.noise.len()].copy_from_slice(&matrix[i]));
         }
         for (source, lag, matrix) in &equation.windows {
-            let (ring, width, length) = (&self.rings[*source], network.group(*source).len(), matrix.columns());
-            let first = (self.step * width + ring.rows() - lag * width) % ring.rows();
-            let head = length.min(ring.rows() - first);
-            add_product(values.view_mut(), matrix.view(), ring.slice(first..first + head));
-            if head < length {
-                add_product(values.view_mut(), matrix.view().skip_columns(head), ring.slice(0..length - head));
+            let (ring, width) = (&self.rings[*source], network.group(*source).len());
+            // Only the state has values before step 0.
+            let reach = if *source == 0 { *lag } else { self.step.min(*lag) };
+            if (lag - reach) * width >= matrix.columns() {
+                continue;
+            }
+            let matrix = matrix.view().skip_columns((lag - reach) * width);
+            let first = (self.step * width + ring.rows() - reach * width) % ring.rows();
+            let head = matrix.columns.min(ring.rows() - first);
+            add_product(values.view_mut(), matrix, ring.slice(first..first + head));
+            if head < matrix.columns {
+                add_product(values.view_mut(), matrix.skip_columns(head), ring.slice(0..matrix.columns - head));
             }
         }
     }
@@ -195,4 +216,14 @@ impl Response {
         }
         negligible
     }
+}
+
+/// Takes out the generators that are [`SLIGHT`] and move only the first `width` rows, and returns their box too.
+fn without_slight(initial: &Rows, width: usize) -> (Rows, Vec<f64>) {
+    let sizes = half_widths(initial.view());
+    let limit = |i: usize| if i < width && sizes[i].is_finite() { SLIGHT * sizes[i] } else { 0.0 };
+    let (slight, kept): (Vec<usize>, Vec<usize>) =
+        (0..initial.columns()).partition(|&j| (0..initial.rows()).all(|i| initial[i][j].abs() <= limit(i)));
+    let sides = (0..width).map(|i| slight.iter().fold(0.0, |sum, &j| add_up(sum, initial[i][j].abs())));
+    (Rows::from_fn(initial.rows(), kept.len(), |i, j| initial[i][kept[j]]), sides.collect())
 }

@@ -85,7 +85,7 @@ impl Window {
     /// Makes the computed rows of `stage` the state.
     pub fn advance(&mut self, step: usize, stage: &Stage) {
         self.joint.advance(step, &stage.unknown);
-        self.joint.settle_roundoff();
+        self.joint.settle_roundoff(0.0);
     }
 
     /// Removes each column from `first` on that only one check has, and widens that check's constraint instead.

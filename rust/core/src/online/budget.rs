@@ -1,11 +1,16 @@
 //! Keeping the number of generators, and the roundoff, in bounds.
 
 use super::joint::Joint;
+use crate::arithmetic::rounding::power_of_two;
 use crate::kernels::rows::Rows;
 use crate::sets::reduction::{Method, Reducer};
 
 /// From this many states on whitening costs far more than a step, so it makes room for several.
 const LARGE: usize = 40;
+
+/// So large a set also keeps its roundoff as a box up to this share of a row's radius. It would otherwise spend most of
+/// its columns, and so most of its time, on rounding.
+const LARGE_ROUNDOFF: f64 = power_of_two(-30);
 
 /// Decides when to reduce.
 #[derive(Clone)]
@@ -48,7 +53,8 @@ impl Budget {
             self.spare = limit + n - counted;
             limit
         } else {
-            self.spare += joint.settle_roundoff();
+            let large = n >= LARGE && self.method == Method::Whitened;
+            self.spare += joint.settle_roundoff(if large { LARGE_ROUNDOFF } else { 0.0 });
             return;
         };
         let (radii, roundoff) = (&mut joint.radius[state.clone()], &mut joint.roundoff[state.clone()]);

@@ -182,12 +182,13 @@ impl Joint {
         add_multiples(self.generators.view_mut(), &self.factors, &self.buffer);
     }
 
-    /// Turns into generators the state's roundoff, where that is large enough to matter. Returns how many it added.
+    /// Turns into generators the state's roundoff, where that is large enough to matter and above `share` of the radius.
+    /// Returns how many it added.
     #[inline]
-    pub fn settle_roundoff(&mut self) -> usize {
+    pub fn settle_roundoff(&mut self, share: f64) -> usize {
         let before = self.generators.columns();
         for row in self.state() {
-            if self.roundoff[row] > ROUNDOFF_SHARE * self.size[row] {
+            if self.roundoff[row] > f64::max(ROUNDOFF_SHARE * self.size[row], share * self.radius[row]) {
                 self.generators.append_box(row, &[std::mem::take(&mut self.roundoff[row])]);
                 self.measure(row..row + 1);
             }
