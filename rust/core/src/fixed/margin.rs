@@ -129,7 +129,9 @@ impl Margin {
     }
 
     fn open_block(&mut self, network: &Network, step: usize) {
-        if step == self.most_blocks() * self.length && self.length < SETTLED_LENGTH {
+        // Far beyond the last lag the start is forgotten, and a few blocks follow the magnitudes as well as many.
+        let enough = self.most_blocks().min(4 * self.gains.len().max(2));
+        if step >= enough * self.length && step.is_multiple_of(2 * self.length) && self.length < SETTLED_LENGTH {
             self.merge();
         }
         let caps = self.peaks.iter_mut().map(|peak| (HEADROOM * std::mem::take(peak)).max(FLOOR)).collect();

@@ -4,9 +4,11 @@
 //! responses have died away, and from then on a step costs only the filter.
 
 mod impulse;
+mod leap;
 mod margin;
 mod network;
 mod order;
+mod pass;
 mod response;
 mod state;
 mod tape;
@@ -139,7 +141,8 @@ impl Fixed {
 
     /// The most rows that one call of [`Self::advance`] takes: few enough to stay in the cache.
     pub fn stride(&self) -> usize {
-        (8192 / (1 + self.radius.len())).next_multiple_of(32).clamp(32, 512)
+        let least = if self.network.leaps() { 512 } else { 32 };
+        (8192 / (1 + self.radius.len())).next_multiple_of(32).clamp(least, 512)
     }
 
     /// Does a short piece of work on a batch with no gaps, and returns how many rows it finished.
@@ -181,7 +184,8 @@ impl Fixed {
         }
         let steady = self.is_frozen();
         let once = if steady { None } else { self.next_radius() };
-        let room = self.margin.enter(&self.network, self.step, once.as_deref()).min(self.tape.room(&self.network));
+        let room =
+            self.margin.enter(&self.network, self.step, once.as_deref()).min(self.tape.room(&self.network, self.step));
         self.entry.insert(Entry { room: if steady { room } else { 1 }, once }).room
     }
 
@@ -221,6 +225,7 @@ impl Fixed {
         {
             return false;
         }
+        self.tape.landings.charge(step..step + rows, &mut self.centers[network.series[FIRST_GROUP].channels.clone()]);
         if !self.margin.accepts(step..step + rows, &self.centers, &self.radius) {
             if rows > 1 {
                 return false;
@@ -251,7 +256,7 @@ impl Fixed {
 #[inline(always)]
 fn filter_with<S: Simd>(simd: S, engine: &mut Fixed, batch: &mut Batch<'_>, wary: bool) -> usize {
     let rows = batch.rows();
-    engine.tape.extend(simd, &engine.network, batch, engine.step == 0);
+    engine.tape.extend(&engine.network, batch, engine.step);
     let (mut done, mut count) = (0, if engine.margin.is_stale() { 1 } else { rows });
     while done < rows {
         count = count.min(rows - done);

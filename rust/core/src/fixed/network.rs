@@ -1,18 +1,20 @@
 //! The equations of a fixed-gain estimator, and their compiled form.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::leap::{ALLOWANCE, STRETCH, Unrolled};
+use super::pass::{Pass, own_last, partition};
 use crate::arithmetic::ball::Ball;
 use crate::arithmetic::rounding::EPSILON;
 use crate::batch::Sizes;
-use crate::kernels::layer::{Layer, Run};
-use crate::kernels::recurrence::SMALL;
 use crate::kernels::rows::{LANES, Rows};
 
 /// Series 0 is `y` and series 1 is `u`. The groups follow.
 pub const FIRST_GROUP: usize = 2;
+
+/// The fewest steps that the tape takes before it is rewound.
+const TAPE_STEPS: usize = 512;
 
 /// A term `matrix * source[k - lag]`.
 pub struct Tap {
@@ -47,11 +49,10 @@ pub struct Network {
     pub(super) depth: usize,
     pub(super) noise_columns: usize,
     pub(super) equations: Vec<Equation>,
-    /// The layers of each group. Groups before `recurrent` are in a feedback loop, and are evaluated a step at a time.
-    pub(super) layers: Vec<Vec<Layer>>,
-    pub(super) recurrent: usize,
-    /// If the only feedback is a small state on its own last value, that matrix. The first layer then leaves it out.
-    pub(super) small_loop: Option<Rows>,
+    /// The passes that compute the centre, in order. The first has the state.
+    pub(super) passes: Vec<Pass>,
+    /// The earlier steps that the tape keeps: `depth`, and more for a leap.
+    pub(super) memory: usize,
     /// Steps that the tape takes before it is rewound, and the numbers on it.
     pub(super) tape_steps: usize,
     pub(super) tape_length: usize,
@@ -82,42 +83,30 @@ impl Network {
     /// Compiles `groups`. `report` and `check` are numbered as series.
     pub fn new(sizes: Sizes, groups: &[Group], report: usize, check: usize) -> Self {
         let noise = || groups.iter().flat_map(|group| &group.noise);
-        let taps =
-            || groups.iter().enumerate().flat_map(|(index, group)| group.taps.iter().map(move |tap| (index, tap)));
-        let depth = taps().map(|(_, tap)| tap.lag).chain(noise().map(|(lag, _)| *lag)).max().unwrap_or(0);
-        let feedback = taps().filter(|(index, tap)| tap.source >= index + FIRST_GROUP);
-        let small_loop = match feedback.clone().collect::<Vec<_>>()[..] {
-            [(0, Tap { source: FIRST_GROUP, lag: 1, matrix })] if matrix.mid.nrows() <= SMALL => {
-                Some(Rows::from(&matrix.mid))
-            }
-            _ => None,
-        };
-        let looped = feedback.filter(|_| small_loop.is_none()).map(|(_, tap)| tap.source + 1 - FIRST_GROUP);
-        let recurrent = looped.max().unwrap_or(0);
-        let tape_steps = (4 * depth).max(512);
+        let taps = groups.iter().flat_map(|group| &group.taps);
+        let depth = taps.map(|tap| tap.lag).chain(noise().map(|(lag, _)| *lag)).max().unwrap_or(0);
+        let unrolled = own_last(groups, 0).and_then(|tap| Unrolled::new(&groups[0], &tap.matrix.mid));
+        let memory = if unrolled.is_some() { depth + STRETCH - 1 } else { depth };
+        let tape_steps = (4 * depth).max(TAPE_STEPS);
 
         let widths =
             [sizes.outputs, sizes.inputs].into_iter().chain(groups.iter().map(|group| group.offset.mid.nrows()));
-        let (mut series, mut channel, mut tape_length) = (Vec::new(), 0, 0);
+        let (mut series, mut channel, mut tape_length) = (Vec::new(), 0, 0_usize);
         for width in widths {
-            series.push(Series { channels: channel..channel + width, start: tape_length + depth * width });
+            let start = (tape_length + memory * width).next_multiple_of(LANES);
+            series.push(Series { channels: channel..channel + width, start });
             channel += width;
-            tape_length += (depth + tape_steps + LANES) * width + LANES;
+            tape_length = start + (tape_steps + LANES) * width + LANES;
         }
         // A run may be a whole window long, and is checked as if it began after the last step.
         // Each series also has room for the steps that a packed layer computes beyond the last.
-        tape_length += series.iter().map(|series| (depth + LANES) * series.channels.len()).max().unwrap_or(0);
+        tape_length += series.iter().map(|series| (memory + LANES) * series.channels.len()).max().unwrap_or(0);
 
-        let (sensitivity, constant_error) = rounding_errors(groups, &series);
-        let layers = groups.iter().enumerate().map(|(index, group)| {
-            let own = &series[index + FIRST_GROUP];
-            let taps = group.taps.iter().filter(|tap| small_loop.is_none() || tap.source < index + FIRST_GROUP);
-            if index < recurrent {
-                layer(&group.offset, taps, own, &series, 1).into_panels()
-            } else {
-                vec![layer(&group.offset, taps, own, &series, (LANES / own.channels.len().max(1)).max(1))]
-            }
-        });
+        let (mut sensitivity, constant_error) = rounding_errors(groups, &series);
+        if unrolled.is_some() {
+            series[FIRST_GROUP].channels.clone().enumerate().for_each(|(i, own)| sensitivity[i][own] += ALLOWANCE);
+        }
+        let passes = partition(groups).into_iter().map(|range| Pass::new(groups, range, &series, unrolled.as_ref()));
         Self {
             sizes,
             report,
@@ -125,15 +114,19 @@ impl Network {
             depth,
             noise_columns: noise().map(|(_, matrix)| matrix.mid.ncols()).max().unwrap_or(0),
             equations: groups.iter().map(equation).collect(),
-            layers: layers.collect(),
-            recurrent,
-            small_loop,
+            passes: passes.collect(),
+            memory,
             series,
             tape_steps,
             tape_length,
             sensitivity,
             constant_error,
         }
+    }
+
+    /// Whether the state is found by leaps.
+    pub(super) fn leaps(&self) -> bool {
+        self.memory > self.depth
     }
 
     /// The number of channels that are known exactly: those of `y` and `u`.
@@ -170,48 +163,6 @@ fn equation(group: &Group) -> Equation {
             .filter(|tap| tap.source == 0)
             .map(|tap| (tap.lag, Rows::from(&tap.matrix.mid)))
             .collect(),
-    }
-}
-
-/// Lays taps out as runs on the tape, for `pack` steps side by side, skipping the columns that are zero.
-fn layer<'a>(
-    offset: &Ball,
-    taps: impl Iterator<Item = &'a Tap>,
-    own: &Series,
-    series: &[Series],
-    pack: usize,
-) -> Layer {
-    let width = own.channels.len();
-    let zeros = vec![0.0; pack * width];
-    let mut columns = BTreeMap::new();
-    for Tap { source, lag, matrix } in taps {
-        let (start, stride) = (series[*source].start, series[*source].channels.len());
-        for (j, column) in matrix.mid.column_iter().enumerate().filter(|(_, column)| column.amax() > 0.0) {
-            for step in 0..pack {
-                let weights =
-                    columns.entry((start + step * stride - lag * stride + j, stride)).or_insert(zeros.clone());
-                weights[step * width..][..width].copy_from_slice(column.as_slice());
-            }
-        }
-    }
-    let mut runs: Vec<Run> = Vec::new();
-    let mut weights = vec![offset.mid.as_slice().repeat(pack)];
-    for ((start, stride), column) in columns {
-        match runs.last_mut() {
-            // A few zero weights cost less than starting a new run. Series are further apart than this.
-            Some(run) if start - (run.start + run.length) <= 3 => {
-                weights.resize(weights.len() + start - (run.start + run.length), zeros.clone());
-                run.length = start + 1 - run.start;
-            }
-            _ => runs.push(Run { start, stride, length: 1 }),
-        }
-        weights.push(column);
-    }
-    Layer {
-        target: Run { start: own.start, stride: width, length: pack * width },
-        runs,
-        weights: Rows::from_fn(weights.len(), pack * width, |i, j| weights[i][j]),
-        pack,
     }
 }
 

@@ -21,7 +21,7 @@ impl Fixed {
         }
         state
             .with("initial", self.initial.view())
-            .with("recent", self.tape.save(&self.network))
+            .with("recent", self.tape.save(&self.network, self.step))
             .with("past", self.margin.save(&self.network, &self.radius))
     }
 
@@ -36,7 +36,7 @@ impl Fixed {
             let other = Self::new(self.network.clone(), Zonotope { center: vec![0.0; generators.rows()], generators });
             *self = if self.response.is_none() { other.planned() } else { other };
         }
-        self.tape.restore(&self.network, state)?;
+        self.tape.restore(&self.network, state, step)?;
         let mut dropped = vec![0.0; self.radius.len()];
         while self.step < step && !self.is_frozen() {
             self.next_radius().inspect(|once| raise(&mut dropped, once));
@@ -48,28 +48,30 @@ impl Fixed {
 }
 
 impl Tape {
-    /// Returns a row for each step that the longest lag reaches, oldest first, with every series side by side.
-    fn save(&self, network: &Network) -> Node {
-        let places = (1..=network.depth).rev().flat_map(|back| {
+    /// Returns a row for each step that a later one reads, oldest first, with every series side by side.
+    fn save(&self, network: &Network, step: usize) -> Node {
+        let rows = (step - self.since).clamp(network.depth, network.memory);
+        let places = (1..=rows).rev().flat_map(|back| {
             network.series.iter().flat_map(move |series| {
                 let width = series.channels.len();
                 let first = series.start + self.cursor * width - back * width;
                 first..first + width
             })
         });
-        Node::array(&[network.depth, network.known() + network.computed()], places.map(|place| self.values[place]))
+        Node::array(&[rows, network.known() + network.computed()], places.map(|place| self.values[0][place]))
     }
 
-    fn restore(&mut self, network: &Network, state: &State) -> Result<()> {
+    fn restore(&mut self, network: &Network, state: &State, step: usize) -> Result<()> {
         let channels = network.known() + network.computed();
         let ([rows, _], values) = state.array("recent", [None, Some(channels)])?;
         if rows < network.depth || !values.iter().all(|value| value.is_finite()) {
             return Err(StateError::new("recent", format!("{} rows of finite numbers", network.depth)));
         }
-        for (back, row) in (1..=network.depth).zip(values.rchunks(channels)) {
+        self.since = step.saturating_sub(rows.min(network.memory));
+        for (back, row) in (1..=network.memory).zip(values.rchunks(channels)) {
             for series in &network.series {
                 let row = &row[series.channels.clone()];
-                self.values[series.start - back * row.len()..][..row.len()].copy_from_slice(row);
+                self.values[0][series.start - back * row.len()..][..row.len()].copy_from_slice(row);
             }
         }
         Ok(())

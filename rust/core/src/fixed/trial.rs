@@ -47,7 +47,7 @@ impl Fixed {
     /// Returns the centres that the checks would have if `row` came next.
     pub fn preview(&mut self, row: &Batch<'_>) -> &[f64] {
         self.enter();
-        extend(self, row);
+        self.tape.extend(&self.network, row, self.step);
         self.tape.retreat(1);
         self.tape.recent(&self.network, self.network.check, 0, 1)
     }
@@ -73,10 +73,4 @@ impl Fixed {
     pub fn reported_radius(&self) -> &[f64] {
         &self.radius[self.network.group(self.network.report - FIRST_GROUP)]
     }
-}
-
-#[pulp::with_simd(extend = pulp::Arch::new())]
-#[inline(always)]
-fn extend_with<S: pulp::Simd>(simd: S, engine: &mut Fixed, row: &Batch<'_>) {
-    engine.tape.extend(simd, &engine.network, row, engine.step == 0);
 }

@@ -1,9 +1,13 @@
 //! One group of signals as a linear function of rows on a tape.
 
+use std::hint::black_box;
+use std::ops::Range;
+
 use pulp::Simd;
 
+use super::ahead::Ahead;
+use super::series::fit;
 use super::tile::{Strided, accumulate, widest};
-use crate::arithmetic::rounding::FLUSH;
 use crate::kernels::rows::{LANES, Rows};
 
 /// Consecutive numbers on the tape, which at time `t` begin at `start + t * stride`.
@@ -30,7 +34,7 @@ pub struct Layer {
 }
 
 impl Layer {
-    /// Splits a layer for [`Self::step`] into ones of at most eight vectors, whose weights then stream in order.
+    /// Splits a layer for [`step_through`] into ones of at most eight lines, whose weights then stream in order.
     pub fn into_panels(self) -> Vec<Self> {
         let lines = self.target.length.div_ceil(LANES);
         let count = lines.div_ceil(8);
@@ -60,118 +64,151 @@ impl Layer {
     /// # Safety
     /// [`Self::check`] must have passed for this tape and an `end` past `t`.
     #[inline(always)]
-    pub unsafe fn step<S: Simd>(&self, simd: S, tape: *mut f64, t: usize) {
+    unsafe fn step<S: Simd>(&self, simd: S, tape: *mut f64, t: usize) {
         let mut left = self.target.length.div_ceil(S::F64_LANES);
         while left > 0 {
-            // SAFETY: the caller's promise; each tile ends at vector `left`, within the padded row.
-            left -= unsafe {
-                match left {
-                    1 => self.tile::<S, 1, 1, true>(simd, tape, t, left),
-                    2 => self.tile::<S, 1, 2, true>(simd, tape, t, left),
-                    3 => self.tile::<S, 1, 3, false>(simd, tape, t, left),
-                    4 => self.tile::<S, 1, 4, false>(simd, tape, t, left),
-                    5 => self.tile::<S, 1, 5, false>(simd, tape, t, left),
-                    6 => self.tile::<S, 1, 6, false>(simd, tape, t, left),
-                    7 => self.tile::<S, 1, 7, false>(simd, tape, t, left),
-                    _ => self.tile::<S, 1, 8, false>(simd, tape, t, left),
-                }
-            };
+            macro_rules! by_width {
+                ($($v:literal: $chains:literal)*) => {
+                    match left {
+                        // SAFETY: the caller's promise; each tile ends at vector `left`, within the padded row.
+                        $($v => unsafe { self.tile::<S, 1, $v, $chains>(simd, tape, t, 1, left) },)*
+                        _ => unsafe { self.tile::<S, 1, 8, 1>(simd, tape, t, 1, left) },
+                    }
+                };
+            }
+            left -= by_width!(1: 4 2: 4 3: 3 4: 3 5: 2 6: 2 7: 1 9: 1 10: 1 11: 1 12: 1);
         }
     }
 
-    /// Evaluates many times at once. The sums keep one order however the times are split, so the results do too.
-    ///
+    /// Evaluates many times at once: a pack at every `spacing`th of `times`, which is `self.pack` to leave none out.
+    /// The sums keep one order however the times are split, so the results do too.
+    #[inline]
+    pub fn sweep(&self, tape: &mut [f64], times: Range<usize>, spacing: usize) {
+        sweep(self, tape, times, spacing);
+    }
+
     /// # Safety
-    /// [`Self::check`] must have passed for this tape and `times.end`.
-    #[inline(always)]
-    pub unsafe fn sweep<S: Simd>(&self, simd: S, tape: *mut f64, times: std::ops::Range<usize>) {
-        // The last vector of a row spills into the next row, so it goes first and the others overwrite the spill.
-        let mut left = self.target.length.div_ceil(S::F64_LANES);
-        while left > 0 {
-            // SAFETY: as in `step`.
-            left -= unsafe {
-                match left.min(widest::<S>()) {
-                    1 => self.panel::<S, 8, 1>(simd, tape, times.clone(), left),
-                    2 | 3 => self.panel::<S, 4, 2>(simd, tape, times.clone(), left),
-                    _ => self.panel::<S, 4, 4>(simd, tape, times.clone(), left),
-                }
-            };
-        }
-    }
-
+    /// [`Self::check`] must have passed for this tape and `times.end`, and the `V` vectors must be within the row.
     #[inline(always)]
     unsafe fn panel<S: Simd, const R: usize, const V: usize>(
         &self,
         simd: S,
         tape: *mut f64,
-        times: std::ops::Range<usize>,
+        times: Range<usize>,
+        spacing: usize,
         end: usize,
     ) -> usize {
         let mut t = times.start;
-        // SAFETY: every tile starts within `times`.
+        // SAFETY: every pack starts within `times`.
         unsafe {
-            while t + R * self.pack <= times.end {
-                self.tile::<S, R, V, false>(simd, tape, t, end);
-                t += R * self.pack;
+            while t + (R - 1) * spacing < times.end {
+                self.tile::<S, R, V, 1>(simd, tape, t, spacing, end);
+                t += R * spacing;
             }
             while t < times.end {
-                self.tile::<S, 1, V, false>(simd, tape, t, end);
-                t += self.pack;
+                self.tile::<S, 1, V, 1>(simd, tape, t, spacing, end);
+                t += spacing;
             }
         }
         V
     }
 
-    /// Computes `R` packs from `t`, over the `V` vectors that end at vector `end`.
+    /// Computes `R` packs, `spacing` apart from `t` on, over the `V` vectors that end at vector `end`.
     ///
-    /// With `SPLIT`, a long run is summed in four parts, since one short row would wait on each addition in turn.
+    /// With several `CHAINS`, a long run is summed in that many parts, since one short row would wait on each addition
+    /// in turn.
     #[inline(always)]
-    unsafe fn tile<S: Simd, const R: usize, const V: usize, const SPLIT: bool>(
+    unsafe fn tile<S: Simd, const R: usize, const V: usize, const CHAINS: usize>(
         &self,
         simd: S,
         tape: *mut f64,
         t: usize,
+        spacing: usize,
         end: usize,
     ) -> usize {
-        let (first, weights) = ((end - V) * S::F64_LANES, self.weights.view());
+        let first = (end - V) * S::F64_LANES;
+        // Left to itself the compiler multiplies out each row's address, which costs a narrow layer more than its sums.
+        let rows_of = |run: &Run| {
+            let rows = Strided { start: tape.wrapping_add(run.start + t * run.stride), stride: run.stride * spacing };
+            if R > 1 { Strided { start: black_box(rows.start), stride: black_box(rows.stride) } } else { rows }
+        };
         // SAFETY: `check` showed that every run, and the target with its spill, is on the tape, and that the weights
         // have a row for the offset and for each number read.
         unsafe {
-            let mut right = Strided { start: weights.data.as_ptr().add(first), stride: weights.stride };
+            let mut right = self.weights.strided().along(first);
             let mut sums = [right.start.cast::<[S::f64s; V]>().read_unaligned(); R];
             right = right.down(1);
             for run in &self.runs {
-                let left = Strided { start: tape.add(run.start + t * run.stride), stride: run.stride * self.pack };
+                let left = rows_of(run);
                 let mut done = 0;
-                if SPLIT && run.length >= 8 {
-                    let mut parts = [[[simd.splat_f64s(0.0); V]; R]; 4];
-                    while done + 4 <= run.length {
+                if CHAINS > 1 && run.length >= 8 {
+                    let mut parts = [[[simd.splat_f64s(0.0); V]; R]; CHAINS];
+                    parts[0] = sums;
+                    while done + CHAINS <= run.length {
                         for part in &mut parts {
                             accumulate(simd, part, left.along(done), right.down(done), 1);
                             done += 1;
                         }
                     }
-                    for v in 0..V {
-                        let [a, b, c, d] = parts.map(|part| part[0][v]);
-                        let total = simd.add_f64s(simd.add_f64s(a, b), simd.add_f64s(c, d));
-                        sums[0][v] = simd.add_f64s(sums[0][v], total);
+                    for gap in [1, 2] {
+                        for chain in (gap..CHAINS).step_by(2 * gap) {
+                            for v in 0..V {
+                                parts[chain - gap][0][v] = simd.add_f64s(parts[chain - gap][0][v], parts[chain][0][v]);
+                            }
+                        }
                     }
+                    sums = parts[0];
                 }
                 accumulate(simd, &mut sums, left.along(done), right.down(done), run.length - done);
                 right = right.down(run.length);
             }
-            let (least, most, zero) = (simd.splat_f64s(FLUSH), simd.splat_f64s(f64::MAX), simd.splat_f64s(0.0));
+            let target = rows_of(&self.target).along(first);
             for (r, sums) in sums.iter().enumerate() {
-                let out =
-                    tape.add(self.target.start + (t + r * self.pack) * self.target.stride + first).cast::<S::f64s>();
+                let out = target.down(r).start.cast_mut().cast::<S::f64s>();
                 for (v, &sum) in sums.iter().enumerate() {
-                    let size = simd.abs_f64s(sum);
-                    let (large, finite) =
-                        (simd.less_than_or_equal_f64s(least, size), simd.less_than_or_equal_f64s(size, most));
-                    out.add(v).write_unaligned(simd.select_f64s(simd.and_m64s(large, finite), sum, zero));
+                    out.add(v).write_unaligned(fit(simd, sum));
                 }
             }
         }
         V
     }
+}
+
+#[pulp::with_simd(sweep = pulp::Arch::new())]
+#[inline(always)]
+fn sweep_with<S: Simd>(simd: S, layer: &Layer, tape: &mut [f64], times: Range<usize>, spacing: usize) {
+    layer.check(tape.len(), times.end);
+    // The last vector of a row spills into the next row, so it goes first and the others overwrite the spill.
+    let (mut left, tape) = (layer.target.length.div_ceil(S::F64_LANES), tape.as_mut_ptr());
+    while left > 0 {
+        // SAFETY: the layer has just been checked, and each panel ends at vector `left`.
+        left -= unsafe {
+            match left.min(widest::<S>()) {
+                1 => layer.panel::<S, 8, 1>(simd, tape, times.clone(), spacing, left),
+                2 | 3 => layer.panel::<S, 6, 2>(simd, tape, times.clone(), spacing, left),
+                _ => layer.panel::<S, 4, 4>(simd, tape, times.clone(), spacing, left),
+            }
+        };
+    }
+}
+
+/// Evaluates layers that feed back on themselves, in order and a step at a time.
+#[pulp::with_simd(step_through = pulp::Arch::new())]
+#[inline(always)]
+pub fn step_through_with<S: Simd>(simd: S, layers: &[Layer], tape: &mut [f64], times: Range<usize>, ahead: &Ahead) {
+    layers.iter().for_each(|layer| layer.check(tape.len(), times.end));
+    for (row, t) in times.enumerate() {
+        ahead.fetch(row);
+        for layer in layers {
+            // SAFETY: every layer has just been checked against this tape and these times.
+            unsafe { layer.step(simd, tape.as_mut_ptr(), t) };
+        }
+    }
+}
+
+/// Returns the numbers in a vector of this processor.
+#[pulp::with_simd(lanes = pulp::Arch::new())]
+#[inline(always)]
+pub fn lanes_with<S: Simd>(_simd: S) -> usize {
+    S::F64_LANES
 }

@@ -1,80 +1,130 @@
-//! The recursion `x[t] += N x[t - 1]`, unrolled for each small size of state.
+//! The recursion `x[t] += N x[t - 1]` for a large state, in place on rows that have no padding.
 
+use nalgebra::DMatrix;
 use pulp::Simd;
 
-use crate::arithmetic::rounding::FLUSH;
-use crate::kernels::rows::{LANES, Rows};
+use super::rows::{LANES, Rows};
+use super::series::fit;
 
-/// The largest state that [`recur`] takes.
-pub const SMALL: usize = 16;
+/// Stretches that share one tile.
+const ABREAST: usize = 6;
 
-/// Runs the recursion from the first row of `series` to its last, storing zero for what is tiny or not finite.
-///
-/// Each step waits for the last, and meanwhile fetches its row of the `results` that the caller will write next.
-#[inline(always)]
-pub fn recur<S: Simd>(matrix: &Rows, series: &mut [f64], results: [&[f64]; 2]) {
-    macro_rules! by_size {
-        ($($n:literal)*) => {
-            match matrix.rows() {
-                $($n => unrolled::<S, $n>(matrix, series, results),)*
-                _ => unrolled::<S, SMALL>(matrix, series, results),
-            }
-        };
-    }
-    by_size!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+/// The matrix `N`, laid out for its recursion. What is tiny or not finite is stored as zero.
+pub struct Recurrence {
+    /// [`LANES`] rows of `N` at a time, transposed, so that each such panel streams in order.
+    panels: Rows,
+    size: usize,
 }
 
-#[inline(always)]
-fn unrolled<S: Simd, const N: usize>(matrix: &Rows, series: &mut [f64], results: [&[f64]; 2]) {
-    let mut columns = [[0.0; N]; N];
-    for i in 0..N {
-        columns.iter_mut().zip(&matrix[i]).for_each(|(column, entry)| column[i] = *entry);
+impl Recurrence {
+    pub fn new(matrix: &DMatrix<f64>) -> Self {
+        let size = matrix.nrows();
+        let entry = |line: usize, lane: usize| matrix.get((line / size * LANES + lane, line % size));
+        Self { panels: Rows::from_fn(size.div_ceil(LANES) * size, LANES, |i, j| *entry(i, j).unwrap_or(&0.0)), size }
     }
-    let Some((&mut mut state, rows)) = series.as_chunks_mut::<N>().0.split_first_mut() else { return };
-    for (t, row) in rows.iter_mut().enumerate() {
-        prefetch_row(results, t, N);
-        let mut next = *row;
-        for (column, last) in columns.iter().zip(state) {
-            for (value, weight) in next.iter_mut().zip(column) {
-                // Every vector instruction set has a fused multiply-add. Without one, it is a slow library call.
-                *value = if S::F64_LANES > 1 { weight.mul_add(last, *value) } else { weight * last + *value };
+
+    /// The length of a row.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Takes `steps` steps from the first row of `series`, which must go on for [`LANES`] finite numbers after the last.
+    pub fn run(&self, series: &mut [f64], steps: usize) {
+        (0..steps).for_each(|step| step_stretches(self, &mut series[step * self.size..], 0, 1));
+    }
+
+    /// Takes one step in each of `count` stretches, whose latest rows are `spacing` rows apart from the first of
+    /// `series` on. The matrix is read once for all of them, and each gets exactly what [`Self::run`] would give it.
+    pub fn step_stretches(&self, series: &mut [f64], spacing: usize, count: usize) {
+        assert!(spacing > 2 && self.size >= LANES, "no stretch touches the next");
+        step_stretches(self, series, spacing * self.size, count);
+    }
+
+    /// Steps `count` rows that are `stride` numbers apart, `R` rows by at most `V` vectors at a time.
+    ///
+    /// # Safety
+    /// Each row, the next and [`LANES`] more numbers must be writable. `R` must divide `count`, and `V` be a power of two.
+    #[inline(always)]
+    unsafe fn step<S: Simd, const R: usize, const V: usize>(
+        &self,
+        simd: S,
+        last: *mut f64,
+        stride: usize,
+        count: usize,
+    ) {
+        let (mut first, vectors) = (0, self.size.div_ceil(S::F64_LANES));
+        while first < vectors {
+            let width = 1 << (vectors - first).min(V).ilog2();
+            for row in (0..count).step_by(R) {
+                // SAFETY: the caller's promise. The widths fall, so each tile starts at a multiple of its own.
+                unsafe {
+                    let last = last.add(row * stride);
+                    match width {
+                        1 => self.tile::<S, R, 1>(simd, last, stride, first),
+                        2 => self.tile::<S, R, 2>(simd, last, stride, first),
+                        4 if V > 4 => self.tile::<S, R, 4>(simd, last, stride, first),
+                        _ => self.tile::<S, R, V>(simd, last, stride, first),
+                    }
+                }
+            }
+            first += width;
+        }
+    }
+
+    /// Computes `V` vectors, from vector `first` on, of the rows that follow `R` rows.
+    ///
+    /// Lanes past the end of a row have zero weights, so what lies there is stored again as it was.
+    ///
+    /// # Safety
+    /// As for [`Self::step`]. `first` must be a multiple of `V`, and `first + V` must not pass the row's last vector.
+    #[inline(always)]
+    unsafe fn tile<S: Simd, const R: usize, const V: usize>(
+        &self,
+        simd: S,
+        last: *mut f64,
+        stride: usize,
+        first: usize,
+    ) {
+        let (size, column) = (self.size, first * S::F64_LANES);
+        let place = |column: usize| column / LANES * LANES * size + column % LANES;
+        // SAFETY: the caller's promise; `panels` has `size` lines for each panel that the row's vectors touch.
+        unsafe {
+            let panel = self.panels.view().data.as_ptr().add(place(column));
+            let out = |r: usize| last.add(r * stride + size + column).cast::<[S::f64s; V]>();
+            let mut sums = [[simd.splat_f64s(0.0); V]; R];
+            for k in 0..size {
+                for (r, sums) in sums.iter_mut().enumerate() {
+                    let factor = simd.splat_f64s(*last.add(r * stride + k));
+                    for (v, sum) in sums.iter_mut().enumerate() {
+                        let weights = panel.add(place(v * S::F64_LANES) + k * LANES).cast::<S::f64s>();
+                        *sum = simd.mul_add_e_f64s(factor, weights.read_unaligned(), *sum);
+                    }
+                }
+            }
+            for (r, sums) in sums.iter().enumerate() {
+                let mut values = out(r).read_unaligned();
+                for (value, sum) in values.iter_mut().zip(sums) {
+                    *value = fit(simd, simd.add_f64s(*value, *sum));
+                }
+                out(r).write_unaligned(values);
             }
         }
-        (*row, state) = (next, next);
-        // A branch that is predicted keeps the test out of the chain that each step waits for.
-        if !next.iter().fold(true, |all, value| all & fits(*value)) {
-            clean(row);
-            state = *row;
-        }
     }
 }
 
-/// Asks for a row of each result, so that it is in the cache by the time that it is written.
+#[pulp::with_simd(step_stretches = pulp::Arch::new())]
 #[inline(always)]
-pub fn prefetch_row(results: [&[f64]; 2], row: usize, width: usize) {
-    for line in 0..width.div_ceil(LANES) {
-        results.iter().for_each(|result| prefetch(result.as_ptr().wrapping_add(row * width + line * LANES)));
-    }
-}
-
-#[inline(always)]
-fn prefetch(_address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has this instruction, and it is only a hint, which no address can make fault.
+fn step_stretches_with<S: Simd>(simd: S, matrix: &Recurrence, series: &mut [f64], stride: usize, count: usize) {
+    let start = series[..count.saturating_sub(1) * stride + 2 * matrix.size + LANES].as_mut_ptr();
+    let (sixes, rest) = (count - count % ABREAST, count % ABREAST);
+    let threes = rest - rest % 3;
+    // SAFETY: the rows of all the stretches were sliced above, and each call takes a multiple of its tile's rows.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+        match S::REGISTER_COUNT >= 32 {
+            true => matrix.step::<S, ABREAST, 4>(simd, start, stride, sixes),
+            false => matrix.step::<S, ABREAST, 2>(simd, start, stride, sixes),
+        }
+        matrix.step::<S, 3, 4>(simd, start.wrapping_add(sixes * stride), stride, threes);
+        matrix.step::<S, 1, 8>(simd, start.wrapping_add((sixes + threes) * stride), stride, rest - threes);
     }
-}
-
-#[inline(always)]
-fn fits(value: f64) -> bool {
-    let size = value.to_bits() << 1;
-    // Zero wraps round to the largest integer, and so is not tiny.
-    (size.wrapping_sub(1) >= (FLUSH.to_bits() << 1) - 1) & (size <= f64::MAX.to_bits() << 1)
-}
-
-#[cold]
-#[inline(never)]
-fn clean(row: &mut [f64]) {
-    row.iter_mut().filter(|value| !fits(**value)).for_each(|value| *value = 0.0);
 }

@@ -6,6 +6,8 @@ use bytemuck::{Pod, Zeroable};
 use nalgebra::DMatrix;
 use pulp::Simd;
 
+use super::tile::Strided;
+
 /// Numbers in the widest vector of any instruction set. Padding to it makes the layout the same everywhere.
 pub const LANES: usize = 8;
 
@@ -69,6 +71,12 @@ impl Rows {
     pub fn slice(&self, rows: Range<usize>) -> View<'_> {
         let data = &bytemuck::cast_slice(&self.lines)[rows.start * self.stride..rows.end * self.stride];
         View { data, rows: rows.len(), columns: self.columns, stride: self.stride }
+    }
+
+    /// Points at the first row.
+    #[inline(always)]
+    pub(super) fn strided(&self) -> Strided {
+        Strided { start: self.lines.as_ptr().cast(), stride: self.stride }
     }
 
     /// Borrows all the rows for writing.

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use crate::arithmetic::rounding::flush;
+use crate::arithmetic::rounding::{FLUSH, flush};
 use crate::kernels::rows::LANES;
 
 /// Copies `from` to `to`, flushing what is tiny.
@@ -71,4 +71,13 @@ pub fn widen<S: Simd>(simd: S, center: &[f64], pattern: &[f64], lower: &mut [f64
         at = if at + 1 == radii.len() { 0 } else { at + 1 };
     }
     singly(center_tail, &pattern[at * S::F64_LANES..], lower_tail, upper_tail);
+}
+
+/// Returns `values` with zero for what is tiny or not finite.
+#[inline(always)]
+pub fn fit<S: Simd>(simd: S, values: S::f64s) -> S::f64s {
+    let size = simd.abs_f64s(values);
+    let large = simd.less_than_or_equal_f64s(simd.splat_f64s(FLUSH), size);
+    let finite = simd.less_than_or_equal_f64s(size, simd.splat_f64s(f64::MAX));
+    simd.select_f64s(simd.and_m64s(large, finite), values, simd.splat_f64s(0.0))
 }
