@@ -60,7 +60,7 @@ def half_widths(plant, L, weights, report=None, feedthrough=None, steps=1500):
 def design(plant, window=None, *, states=None, **options):
     report = np.eye(states or len(plant.A), len(plant.A))
     L = steady_gain(plant)
-    return L, innovation_weights(plant, L, report, np.zeros((len(report), plant.E.shape[1])), window, **options)
+    return L, innovation_weights(plant, L, report, np.zeros((len(report), plant.E.shape[1])), window, **options).weights
 
 
 def kalman_weights(plant, L):
@@ -78,7 +78,7 @@ def test_matches_a_plain_linear_program(seed, window):
     shifted = [np.concatenate([np.zeros((lag, 2, 4)), innovations])[:201] for lag in range(window + 1)]
     rows = np.transpose(shifted, (0, 2, 1, 3)).reshape(2 * (window + 1), -1)
     best = [-linprog(errors[:, i].ravel(), A_eq=rows, b_eq=np.zeros(len(rows)), bounds=(-1, 1)).fun for i in (0, 1)]
-    weights = innovation_weights(plant, L, report, feedthrough, window)
+    weights = innovation_weights(plant, L, report, feedthrough, window).weights
     assert weights.shape == (window + 1, 2, 2)
     assert_allclose(half_widths(plant, L, weights, report, feedthrough, 200), best, rtol=1e-3)
 
@@ -245,5 +245,5 @@ def test_many_states_together_match_their_linear_programs(monkeypatch):
     assert together[18] <= 1e-3 * (1 + 1e-9)  # the state that the sensor reads
     L, some = steady_gain(plant), np.eye(36)[::7]
     monkeypatch.setattr(l1_weights, "_DEFAULT_WORK", l1_weights._DEFAULT_WORK / 6)
-    alone = innovation_weights(plant, L, some, np.zeros((6, 2)))
+    alone = innovation_weights(plant, L, some, np.zeros((6, 2))).weights
     assert (together[::7] <= 1.01 * half_widths(plant, L, alone, some, steps=5000)).all()

@@ -22,11 +22,12 @@ class Response(NamedTuple):
     """Increasing from 0."""
 
 
-def impulse_response(N: Array, J: Array) -> Response:
+def impulse_response(N: Array, J: Array, enough: Array | None = None) -> Response:
     """Return ``N^t J`` until it has died away in every state, by doubling the horizon.
 
     Every step is kept while memory allows. Later doublings keep one step, drawn with a fixed seed, from each of a
-    fixed number of equal stretches, since even spacing could miss an oscillation.
+    fixed number of equal stretches, since even spacing could miss an oscillation. It stops early once every state's
+    absolute sum has reached `enough`.
     """
     most = int(np.clip(_ENTRIES // (4 * max(J.size, 1)), 16, 4096))
     rng = np.random.default_rng(0)
@@ -34,7 +35,11 @@ def impulse_response(N: Array, J: Array) -> Response:
     parts = [Response(cover, times)]
     total = np.abs(cover).sum(axis=(0, 1))
     for doubling in range(40):
-        later = Response((cover.reshape(-1, len(N)) @ power).reshape(cover.shape), times + 2**doubling)
+        if enough is not None and (total >= enough).all():
+            break
+        later = Response(
+            (cover.reshape(len(cover) * J.shape[1], len(N)) @ power).reshape(cover.shape), times + 2**doubling
+        )
         added = np.abs(later.samples).sum(axis=(0, 1))
         if (added <= _NEGLIGIBLE * total).all():
             break

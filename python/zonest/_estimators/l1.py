@@ -18,6 +18,7 @@ from zonest._design.expression import Expression
 from zonest._design.filtering import budget, kalman_engine
 from zonest._design.gains.decoupling import cancelling_gain, decoupling
 from zonest._design.gains.riccati import steady_gain
+from zonest._design.l1.open_loop import better_in_open_loop, open_loop_offset
 from zonest._design.l1.predictor import predictor_model, pruned, revisions
 from zonest._design.l1.recursion import parity_checks, recursion_parts
 from zonest._design.l1.weights import innovation_weights
@@ -38,6 +39,9 @@ class L1Filter(Estimator):
     Where a state moves little between two readings, a plain interval filter runs too: it predicts from the last bounds
     and intersects with each reading, so the widths then depend on the data. The bounds are the intersection of all
     these, and a kept set may be wider than they are.
+
+    A state of a stable plant whose steady bounds are narrower with no sensor at all follows the model alone, and has
+    zero weights.
 
     `design` holds `window`, the `weights` (window + 1, states, outputs), the predictor's gain `L` (over the delayed
     states too), the gain `K` that cancels the unknown input, and `parity`, whose rows compare redundant sensors.
@@ -79,9 +83,12 @@ class L1Filter(Estimator):
             model, feedthrough = predictor_model(plant, cancelling)
             gain = steady_gain(model, plant.names)
             report, delay = np.eye(n, plant.stacked_states), system._longest_delay
-            weights = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track) @ rest
+            weights, widths = innovation_weights(model, gain, report, feedthrough, window, least=delay, track=track)
+            open_loop = np.zeros(n) if system.H.any() else better_in_open_loop(model, widths)
+            weights = (weights * (1 - open_loop[:, None])) @ rest
             weights, L = pruned(weights) if delay else weights, gain @ rest
         design = {"window": len(weights) - 1, "weights": weights, "L": L, "K": K.mid, "parity": parity_checks(plant)}
+        design["_open_loop"] = open_loop
         self._build(system, x0, design)
 
     @staticmethod
@@ -98,8 +105,13 @@ class L1Filter(Estimator):
         signals = {
             "x": prediction + K @ plant.residual(prediction) + L[:n] @ residual.delayed(1) + _on_innovations(taps),
             "r": residual,
-            "weighted": plant.state + _on_innovations(weights),
         }
+        weighted, open_loop = plant.state + _on_innovations(weights), np.diag(design.get("_open_loop", np.zeros(n)))
+        if open_loop.any():
+            corrections = _on_innovations(L[None, :n]).delayed(1) + _on_innovations(taps)
+            signals["offset"] = open_loop_offset(system, "offset", corrections)
+            weighted += open_loop @ Expression.signal("offset", n)
+        signals["weighted"] = weighted
         compiled = network(system._sizes, signals, report="weighted", check="r")
         if "parity" not in design:  # a design saved in format 1 goes on giving the bounds that it gave
             return _core.paired_engine(compiled, online, None, False)

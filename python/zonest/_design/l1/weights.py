@@ -24,6 +24,7 @@ _MOST_WORK = 4e10
 _KNOTS = (48, 32, 24)
 _AMPLE_WINDOW = 128
 _KNOTTED_ENTRIES = 1e7
+_RESPONSE_ENTRIES = 2e5  # states times noises, past which even summing the response takes too long
 _MANY_STATES = 32  # from here on, long windows are solved for all states at once
 
 _UNSETTLED = 0.2  # the share of the Kalman filter's half-width that may lie past the first window tried
@@ -47,6 +48,15 @@ class _Budget(NamedTuple):
     knots: int
 
 
+class Weighting(NamedTuple):
+    """The result of `innovation_weights`."""
+
+    weights: Array
+    """Of shape (window + 1, states, outputs)."""
+    half_widths: Array
+    """Each state's steady half-width, a little rounded up, or NaN if it was not found."""
+
+
 def innovation_weights(
     model: ErrorModel,
     L: Array,
@@ -56,8 +66,8 @@ def innovation_weights(
     *,
     least: int = 0,
     track: Callable[[range], Iterable[int]] = iter,
-) -> Array:
-    """Return the weights, of shape (window + 1, states, outputs), that minimise each state's half-width.
+) -> Weighting:
+    """Return the weights that minimise each state's half-width.
 
     The error is ``report @ e[k] + feedthrough @ xi[k]`` less the sum of ``weights[j] @ r[k - j]``, where e is the error
     of the predictor with gain `L` and r its innovation. A half-width is the absolute sum of an impulse response, which
@@ -80,11 +90,11 @@ def innovation_weights(
         most = max(_longest_window(model, len(report), _MOST_WORK), 0)
         _limits.require_within("window", window, most, "that limit falls as the plant grows; try the default window")
     with np.errstate(all="ignore"):
-        found = _weights_by_state(model, L, report, feedthrough, window, least, track)
+        found, half_widths = _weights_by_state(model, L, report, feedthrough, window, least, track)
     weights = np.zeros((max([(window or 0) + 1, *map(len, found)]), len(report), len(model.C)))
     for state, taps in enumerate(found):
         weights[: len(taps), state] = taps
-    return weights
+    return Weighting(weights, half_widths)
 
 
 def _weights_by_state(
@@ -95,16 +105,18 @@ def _weights_by_state(
     window: int | None,
     least: int,
     track: Callable[[range], Iterable[int]],
-) -> list[Array]:
-    """Return each state's weights, by lag and output; none at all if the innovation tells nothing."""
+) -> tuple[list[Array], Array]:
+    """Return each state's weights by lag and output (none if the innovation tells nothing), and the half-widths."""
     A, C, E, F = model
     P = error_covariance(model, L)
     white = whitening(model, L, P) if np.isfinite(P).all() else np.zeros((0, len(C)))
+    unknown = np.full(len(report), np.nan)
     if white.size == 0:
-        return []
+        return [], unknown
     kalman = (report @ P @ (white @ C).T + feedthrough @ (white @ F).T) @ white
-    if _longest_window(model, len(report), 2 * _DEFAULT_WORK if window is None else _MOST_WORK) < 0:
-        return list(kalman[:, None])
+    solvable = _longest_window(model, len(report), 2 * _DEFAULT_WORK if window is None else _MOST_WORK) >= 0
+    if not solvable and E.size > _RESPONSE_ENTRIES:
+        return list(kalman[:, None]), unknown
     budget = _default_budget(model, len(report), least)
 
     # Posed as a correction to the Kalman filter in whitened innovations, each program has orthonormal rows.
@@ -118,6 +130,8 @@ def _weights_by_state(
     terms = np.abs(samples.reshape(-1, len(N)) @ rows.T).reshape(len(times), -1, len(rows))
     units = np.maximum(terms.max(axis=(0, 1)), np.abs(directs).max(axis=1))
     mass = np.cumsum(np.vstack([absolute_sums(directs), terms.sum(axis=1)]), axis=0)
+    if not solvable:
+        return list(kalman[:, None]), mass[-1]
     settled = np.append(0, times + 1)[np.argmax(mass >= (1 - _UNSETTLED) * mass[-1], axis=0)]
     worthwhile = np.flatnonzero((_ROUNDING * uncancelled < mass[-1]) & (mass[-1] < np.inf)).tolist()
     together = window is None and budget.knotted > 0 and len(worthwhile) >= _MANY_STATES
@@ -127,19 +141,21 @@ def _weights_by_state(
         long = together and 2 * shape[0] > budget.free
         return problem, solve_by_reweighting(problem) if long else solve_by_programs(problem)
 
-    found, solved = [], dict[int, Array]()
+    found, half_widths, solved = [], mass[-1], dict[int, tuple[Array, float]]()
     for state in track(range(len(report))):
         if state in worthwhile and window is not None:
-            solved[state] = solve([state], (window, None))[1][0]
+            problem, weights = solve([state], (window, None))
+            solved[state] = weights[0], problem.half_widths(weights)[0]
         elif state in worthwhile and state not in solved:
             states = worthwhile if together else [state]
             solved |= _solve_growing({i: list(_growing_windows(int(settled[i]), budget)) for i in states}, solve)
-        taps = (
-            units[state] * solved[state].reshape(-1, len(white)) @ white if state in solved else np.zeros((1, len(C)))
-        )
+        taps = np.zeros((1, len(C)))
+        if state in solved:
+            taps = units[state] * solved[state][0].reshape(-1, len(white)) @ white
+            half_widths[state] = min(half_widths[state], units[state] * solved[state][1] * (1 + _TRIM))
         taps[0] += kalman[state]
         found.append(taps)
-    return found
+    return found, half_widths
 
 
 def _longest_window(model: ErrorModel, states: int, most: float, knots: int | None = None) -> int:
@@ -186,8 +202,8 @@ def _growing_windows(settled: int, budget: _Budget) -> Iterator[_Shape]:
 
 def _solve_growing(
     plans: dict[int, list[_Shape]], solve: Callable[[list[int], _Shape], tuple[Problem, Array]]
-) -> dict[int, Array]:
-    """Return each state's trimmed weights, taking the ever longer windows of its plan until another cannot pay."""
+) -> dict[int, tuple[Array, float]]:
+    """Return each state's trimmed weights and half-width, taking the windows of its plan until another cannot pay."""
     best, least = dict[int, Array](), dict.fromkeys(plans, np.inf)
     for shape in sorted({shape for plan in plans.values() for shape in plan}, key=lambda shape: shape[0]):
         states = [state for state, plan in plans.items() if shape in plan]
@@ -202,7 +218,7 @@ def _solve_growing(
                 best[state], least[state] = row[:length], head + tail
             if gain < _WORTH_DOUBLING or (tail < _WORTH_DOUBLING * head and len(best[state]) <= _ROOMY * len(row)):
                 plans[state] = []
-    return best
+    return {state: (best[state], least[state]) for state in plans}
 
 
 def _trimmed_lengths(problem: Problem, weights: Array, half_widths: Array) -> list[int]:
