@@ -3,21 +3,20 @@
 use std::ops::Range;
 
 use super::network::Network;
-use crate::arithmetic::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two};
+use crate::arithmetic::rounding::{EPSILON, FLUSH, absolute_sum, add_up, power_of_two, sum_bound};
 use crate::kernels::rows::Rows;
-use crate::kernels::{add_product, half_widths};
+use crate::kernels::{add_product, dots};
 
 /// A response to rounding is spent once it adds less than this share to its own sum.
 const SPENT: f64 = power_of_two(-40);
-
-/// A generator of the initial set that is below this share of every half-width is a disturbance, and needs no column.
-const SLIGHT: f64 = 16.0 * EPSILON;
 
 /// The matrix-power recursion, one step at a time.
 ///
 /// The columns are, in order: the generators of the initial set; the noise of step 0, which differs from later noise
 /// because the state is given then; the noise of step 1, which stands for every later step; and an impulse at step 0
 /// into each channel, up to the last that a group reads. The first two kinds pass once. The third adds up, with no wrapping.
+///
+/// An initial generator along one axis of the state is a multiple of that channel's impulse, and needs no column.
 ///
 /// An entry that is tiny or not finite is dropped, and its size is reported as a disturbance. Once every entry is
 /// negligible all are dropped in that way, after which the responses are exactly zero and the radius is frozen.
@@ -29,8 +28,8 @@ pub struct Response {
     rings: Vec<Rows>,
     /// The columns of the noise of step 1.
     noise: Range<usize>,
-    /// The box around the initial generators that have no column.
-    slight: Vec<f64>,
+    /// For each impulse, the multiple of it that is part of the initial set.
+    sides: Vec<f64>,
     step: usize,
     /// Consecutive steps at which every entry was negligible.
     quiet: usize,
@@ -64,9 +63,10 @@ impl Dropped {
 impl Response {
     /// Starts from the generators of the state at steps 0, -1 and so on, stacked.
     pub fn new(network: &Network, initial: &Rows) -> Self {
-        let (initial, slight) = without_slight(initial, network.group(0).len());
         let windows = || network.equations.iter().flat_map(|equation| &equation.windows);
         let impulses = windows().map(|window| network.group(window.0).end).max().unwrap_or(0);
+        let (initial, mut sides) = split_off_box(initial, network.group(0).len().min(impulses));
+        sides.resize(impulses, 0.0);
         let (channels, first) = (network.computed(), initial.columns() + network.noise_columns);
         let noise = first..first + network.noise_columns;
         let blocks = |group: usize, count: usize| Rows::zeros(count * network.group(group).len(), noise.end + impulses);
@@ -86,7 +86,7 @@ impl Response {
             latest,
             rings,
             noise,
-            slight,
+            sides,
             step: 0,
             quiet: 0,
             noise_sum: vec![0.0; channels],
@@ -122,20 +122,19 @@ impl Response {
     /// A group's latest generators: those that pass once, and those that the latest step added for good.
     pub fn generators(&self, group: usize) -> (Rows, Rows) {
         let latest = &self.latest[group];
-        let part = |columns: Range<usize>| {
-            Rows::from_fn(latest.rows(), columns.len(), |i, j| latest[i][columns.start + j]).view().nonzero_columns()
-        };
-        (part(0..self.noise.start), part(self.noise.clone()))
+        let part =
+            |columns: Range<usize>| Rows::from_fn(latest.rows(), columns.len(), |i, j| latest[i][columns.start + j]);
+        // The margin's allowance for a channel's own size pays for rounding these products.
+        let mut passing =
+            Rows::from_fn(latest.rows(), self.sides.len(), |i, j| latest[i][self.noise.end + j] * self.sides[j]);
+        passing.append(part(0..self.noise.start).view());
+        (passing.view().nonzero_columns(), part(self.noise.clone()).view().nonzero_columns())
     }
 
     /// Computes the next step.
     pub fn advance(&mut self, network: &Network) {
         let (draining, mut negligible) = (self.quiet > network.depth, self.step > 0);
-        self.dropped = (self.step == 0 && self.slight.iter().any(|side| *side > 0.0)).then(|| {
-            let mut dropped = Dropped::none(self.radius.len());
-            dropped.once[..self.slight.len()].copy_from_slice(&self.slight);
-            dropped
-        });
+        self.dropped = None;
         for group in 0..self.rings.len() {
             let mut values = std::mem::take(&mut self.latest[group]);
             if self.step > 0 || group > 0 {
@@ -191,39 +190,52 @@ impl Response {
         }
         let dropped = self.dropped.get_or_insert_with(|| Dropped::none(self.radius.len()));
         for (column, entry) in row.iter_mut().enumerate().filter(|(_, entry)| unfit(**entry)) {
-            let sum = match column.checked_sub(self.noise.end) {
-                Some(impulse) => &mut dropped.gain[channel][impulse],
-                None if column < self.noise.start => &mut dropped.once[channel],
-                None => &mut dropped.always[channel],
-            };
-            *sum += if entry.is_nan() { f64::INFINITY } else { entry.abs() };
+            let size = if entry.is_nan() { f64::INFINITY } else { entry.abs() };
+            match column.checked_sub(self.noise.end) {
+                Some(impulse) => {
+                    dropped.gain[channel][impulse] += size;
+                    if self.sides[impulse] > 0.0 {
+                        dropped.once[channel] += size * self.sides[impulse];
+                    }
+                }
+                None if column < self.noise.start => dropped.once[channel] += size,
+                None => dropped.always[channel] += size,
+            }
             *entry = 0.0;
         }
     }
 
     /// Adds one channel's latest response to the sums, and returns whether it was negligible.
     fn harvest(&mut self, channel: usize, row: &[f64]) -> bool {
-        let (once, added) = (absolute_sum(&row[..self.noise.start]), absolute_sum(&row[self.noise.clone()]));
-        let sum = &mut self.noise_sum[channel];
-        *sum = add_up(*sum, added);
-        self.radius[channel] = add_up(*sum, once);
-        let mut negligible = once + added <= EPSILON * *sum;
+        let mut faded = true;
         let gains = self.gain[channel].iter_mut().zip(&mut self.gain_sum[channel]);
         for ((gain, sum), entry) in gains.zip(&row[self.noise.end..]) {
             *gain = entry.abs();
             *sum += *gain;
-            negligible &= *gain <= SPENT * *sum;
+            faded &= *gain <= SPENT * *sum;
         }
-        negligible
+        let mut boxed = [0.0];
+        dots(self.gain.slice(channel..channel + 1), &self.sides, &mut boxed);
+        let once = add_up(absolute_sum(&row[..self.noise.start]), sum_bound(boxed[0], self.sides.len() + 1));
+        let added = absolute_sum(&row[self.noise.clone()]);
+        let sum = &mut self.noise_sum[channel];
+        *sum = add_up(*sum, added);
+        self.radius[channel] = add_up(*sum, once);
+        faded && once + added <= EPSILON * *sum
     }
 }
 
-/// Takes out the generators that are [`SLIGHT`] and move only the first `width` rows, and returns their box too.
-fn without_slight(initial: &Rows, width: usize) -> (Rows, Vec<f64>) {
-    let sizes = half_widths(initial.view());
-    let limit = |i: usize| if i < width && sizes[i].is_finite() { SLIGHT * sizes[i] } else { 0.0 };
-    let (slight, kept): (Vec<usize>, Vec<usize>) =
-        (0..initial.columns()).partition(|&j| (0..initial.rows()).all(|i| initial[i][j].abs() <= limit(i)));
-    let sides = (0..width).map(|i| slight.iter().fold(0.0, |sum, &j| add_up(sum, initial[i][j].abs())));
-    (Rows::from_fn(initial.rows(), kept.len(), |i, j| initial[i][kept[j]]), sides.collect())
+/// Takes out the generators that move just one of the first `axes` rows, and returns the half-widths of their box too.
+fn split_off_box(initial: &Rows, axes: usize) -> (Rows, Vec<f64>) {
+    let (mut sides, mut kept) = (vec![0.0; axes], Vec::new());
+    for j in 0..initial.columns() {
+        let mut moved = (0..initial.rows()).filter(|&i| initial[i][j] != 0.0);
+        match (moved.next(), moved.next()) {
+            (Some(i), None) if i < axes && add_up(sides[i], initial[i][j].abs()).is_finite() => {
+                sides[i] = add_up(sides[i], initial[i][j].abs());
+            }
+            _ => kept.push(j),
+        }
+    }
+    (Rows::from_fn(initial.rows(), kept.len(), |i, j| initial[i][kept[j]]), sides)
 }
