@@ -43,14 +43,24 @@ def mode(name):
         library.fesetenv(before)
 
 
+def swing(x, u, w, p):
+    return [x[1] + u[0], w[0] - p["a"] * np.sin(x[0]) / 7]
+
+
 def results(path):
     """Call every way in, on data that need no arithmetic here."""
     model = signal.StateSpace([[-0.3, 1], [0, -0.1]], [[0], [1]], [[1, 0]], 0)
     plant = zs.LinearSystem.from_statespace(model, dt=0.3, W=0.1, V=0.3)
     x0, y, u = zs.Zonotope.from_bounds([-0.7, TINY], [1.1, 0.3]), [0.1, 0.2, np.nan, 0.3], [0.1, 0.3, 0.2, 0.1]
     found = [[[0.1, 0.7], [TINY, 0]] @ x0 + x0, zs.Zonotope.from_bounds([0], [TINY]), (x0 + x0).reduce(2)]
-    found += [zs.estimate(plant, x0, y, u), zs.reach(plant, x0, 4, u)]
+    found += [zs.estimate(plant, x0, y, u), zs.reach(plant, x0, 4, u), zs.smooth(plant, x0, y, u)]
     found.append(zs.fit_noise_bounds(plant, x0, y, u).system.W)
+    for kind in (zs.NonlinearSystem, zs.ContinuousSystem):
+        traced = kind(swing, lambda x, u, p: [x[0] / 3], states=2, inputs=1, W=[0.1], V=0.3, parameters={"a": (1, 2)})
+        estimator = zs.MovingHorizonEstimator(pickle.loads(pickle.dumps(traced._replace(dt=0.3))), x0)
+        found += [estimator.step(y[0], u[0]), zs.smooth(estimator.system, x0, y, u)]
+        estimator.save(path)
+        found.append(zs.load(path).run(zs.Interval(0, y[1:]), u[1:]))
     for kind in (getattr(zs, name) for name in zs.__all__):
         if inspect.isclass(kind) and hasattr(kind, "step"):
             estimator = kind(plant, x0)

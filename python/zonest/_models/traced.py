@@ -166,6 +166,7 @@ class TracedSystem(System):
         tapes = {"f": self._update.to_arrays(), "h": self._output.to_arrays()}
         return tapes | signals | plain | {"parameters": dict(self.parameters)}
 
+    @in_default_mode
     def __setstate__(self, arguments: dict[str, Any]) -> None:
         rest = {name: value for name, value in arguments.items() if name not in ("f", "h")}
         self._build(Tape.from_arrays(arguments["f"]), Tape.from_arrays(arguments["h"]), **rest)

@@ -10,6 +10,7 @@ import numpy as np
 
 from zonest._base.arrays import counted
 from zonest._base.extras import require
+from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
 from zonest._logs.names import Signal
 from zonest._logs.values import read_signal
@@ -117,6 +118,7 @@ class Bounds:
             {name: Interval(known.lower[rows], known.upper[rows]) for name, known in self.parameters.items()},
         )
 
+    @in_default_mode
     def contains(self, x: ArrayLike) -> Any:
         """Return whether each row of `x` lies within the bounds, with no tolerance.
 
