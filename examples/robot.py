@@ -76,7 +76,7 @@ def main() -> None:
         axes["map"].annotate(f"row {row}", truth[row], (5, 5), textcoords="offset points", color=color)
     axes["map"].plot(*np.unique(u[:, :2], axis=0).T, "k^", label="beacons")
     axes["map"].set(xlabel="x [m]", ylabel="y [m]", aspect="equal", title="Each box holds the dot of its colour")
-    axes["map"].legend(loc="lower center", ncols=2)
+    axes["map"].legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False)
     bounds[: 3 * shown].plot(truth[: 3 * shown], ax=[axes["x"], axes["y"]])
     figure.savefig("robot.png")
     print("saved robot.png")

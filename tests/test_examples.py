@@ -158,3 +158,13 @@ def test_pendulum_simulated(run):
     assert "0 alarms, and the rate is outside at 0" in output and "withheld angles, 0 are outside" in output
     lower, upper = map(float, re.search(r"narrows a to \[(.*), (.*)\]", output).groups())
     assert lower <= 64.219 <= upper <= lower + 8
+
+
+def test_robot(run):
+    assert "inside its box at 1500 of 1500 rows, with 0 alarms" in run("robot")
+
+
+def test_robot_on_the_real_log(run, data):
+    output = run("robot", data / "uwb" / "Data_Indoor_UWB.txt")
+    assert "inside its box at 7273 of 7273 rows, with 0 alarms" in output
+    assert float(re.search(r"rows: (\S+) m", output)[1]) <= 0.73

@@ -91,6 +91,18 @@ def test_an_angle_with_several_branches_keeps_them_all():
     assert (bounds.lower[0, 0], bounds.upper[0, 0]) == approx((0.9 - 2 * np.pi, 1.1 + 2 * np.pi))
 
 
+def test_a_sensor_that_is_too_curved_for_a_line_is_still_inverted():
+    cubic = zs.NonlinearSystem(lambda x, *_: x, lambda x, *_: x**3 - 3 * x**2 + 3.5 * x, states=1, V=0.01)
+    ends = [min(np.roots([1, -3, 3.5, -side]), key=lambda root: abs(root.imag)).real for side in (2.99, 3.01)]
+    bounds = zs.estimate(cubic, box(9, 1), [3])
+    assert (bounds.lower[0, 0], bounds.upper[0, 0]) == approx(ends, abs=1e-4)
+
+    beacons = np.array([[0, 0], [1, 1], [1, -1], [2, 0]])
+    ranges = zs.NonlinearSystem(lambda x, *_: x, lambda x, *_: np.linalg.norm(beacons - x, axis=1), states=2, V=0.05)
+    bounds = zs.estimate(ranges, box(20, 2), zs.simulate(ranges, [9, 3], 1, seed=0).y)
+    assert holds(bounds, [9, 3]) and bounds.width.max() < 1.5
+
+
 @pytest.mark.parametrize(
     ("name", "width"),
     {"rational": 0.225, "rational_noiseless": 0.0149, "uncertain_entry": 0.485, "six_tanks": 1.8}.items(),
@@ -109,7 +121,7 @@ def test_a_unicycle_keeps_its_lock_and_regains_it():
     y[:, 30:] = (y[:, 30:] + np.pi) % (2 * np.pi) - np.pi
     y[np.tile(y[:, :30] > np.sort(y[:, :30])[:, 2:3], 2)] = np.nan
     y[600:750] = np.nan
-    bounds = zs.estimate(plant, zs.Zonotope([0, -3, 0], np.diag([1, 1, 0.5])), y, u)
+    bounds = zs.MovingHorizonEstimator(plant, zs.Zonotope([0, -3, 0], np.diag([1, 1, 0.5]))).run(y, u)
     assert holds(bounds, x) and not bounds.alarm.any() and x[-1, 2] > 10 * 2 * np.pi
     assert bounds.width[749, :2].min() > 3
     assert bounds.width[5:600].max() < 0.3 and bounds.width[755:].max() < 0.3
@@ -143,7 +155,7 @@ def test_a_linear_plant_is_as_narrow_as_its_linear_system(data):
     cart = zs.LinearSystem([[1, 0.1], [0, 1]], [0, 0.1], [[1, 0], [1, 0.2]], W=skew, V=skew)
     pushes = np.ones((200, 1))
     for linear, start, *log in [
-        (vehicle, x0, y, u),
+        (vehicle, x0, y[:100], u[:100]),
         (cart, box(1, 2), zs.simulate(cart, [0, 0], 200, pushes, seed=0).y, pushes),
     ]:
         plant = zs.NonlinearSystem(

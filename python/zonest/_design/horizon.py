@@ -49,12 +49,13 @@ def default_window(system: System) -> int:
     states, _, outputs = system._sizes
     if isinstance(system, TracedSystem):
         states += _flat(system, 0).size
-        noises, memory = system.W.generators.shape[1] + states, _LONGEST / 2
+        # Remainders soon blur what a reading said about a state, but a parameter is learnt from many rows together.
+        noises, memory = system.W.generators.shape[1] + states, _LONGEST * (2 if system._unknown else 0.5)
     else:
-        noises, memory = system.W.generators.shape[1], _memory(Plant(system).system)
+        noises, memory = system.W.generators.shape[1], min(_memory(Plant(system).system), _LONGEST)
     # A window of N rows has about N * outputs constraints on N * noises columns, and a step solves 2 * states programs.
     affordable = math.sqrt(_WORK / (2 * states * max(outputs, 1) * max(noises, 1)))
-    return max(_SHORTEST, math.ceil(min(memory, affordable, _LONGEST)))
+    return max(_SHORTEST, math.ceil(min(memory, affordable)))
 
 
 def _memory(system: LinearSystem) -> float:

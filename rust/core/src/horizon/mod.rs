@@ -58,6 +58,11 @@ pub(crate) fn count(i: usize, by: usize) {
 /// A row with a reading adds this to a window's age, and one with none adds one. A slow sensor thus gets a longer window.
 const READING_AGE: usize = 4;
 
+/// Each of a row's cuts adds this to the age, up to that many. They cost as much as readings do, and a plant that needs
+/// them has remainders that soon blur its past.
+const CUT_AGE: usize = 2;
+const AGEING_CUTS: usize = 4;
+
 /// A nonlinear sensor is linearised again, at most this many times in all, while a width shrinks to this share.
 const ROUNDS: usize = 4;
 const SHRUNK: f64 = 0.7;
@@ -149,22 +154,23 @@ impl Horizon {
         Stamp { step: self.step, time: self.step }
     }
 
-    /// Carries the sets and the bounds from the row before to this one.
-    fn predict(&mut self, row: &Batch<'_>) -> Result<(), Fault> {
-        let stamp = self.stamp();
+    /// Carries the sets and the bounds from the row before to this one, and returns how many cuts that took.
+    fn predict(&mut self, row: &Batch<'_>) -> Result<usize, Fault> {
+        let (stamp, mut cuts) = (self.stamp(), 0);
         let Self { source, filter, budget, windows, bounds, held, space, .. } = self;
         if stamp.step > 0
             && let Some(equations) = source.transition(held, row.elapsed(), bounds)?
         {
             apply(equations, filter, windows, stamp, space)?;
             advance(equations, filter, budget, windows, stamp.step);
+            cuts = equations.cuts;
         }
-        narrow(bounds, self.settings.limits.iter().copied())
+        narrow(bounds, self.settings.limits.iter().copied()).map(|()| cuts)
     }
 
     /// Takes in a row, and writes its bounds.
     fn enclose(&mut self, row: &mut Batch<'_>) -> Result<(), Fault> {
-        self.predict(row)?;
+        let cuts = self.predict(row)?;
         let (stamp, states, is_linear) = (self.stamp(), self.settings.sizes.states, self.source.is_linear());
         let Self { source, filter, budget, windows, bounds, space, .. } = self;
         let hull =
@@ -196,6 +202,7 @@ impl Horizon {
         report(&bounds[..states], row);
 
         let age = if row.y[..row.sizes.outputs].iter().all(|y| y.is_nan()) { 1 } else { READING_AGE };
+        let age = age + CUT_AGE * (cuts + equations.cuts).min(AGEING_CUTS);
         if let Some(cuts) = slide(&self.settings, windows, bounds, age, stamp, space)? {
             self.trail.cuts = cuts.into();
         }

@@ -146,12 +146,17 @@ impl Arena {
         self.terms(a).iter().fold(a.constant.magnitude(), |sum, term| sum + term.coefficient.magnitude()).is_finite()
     }
 
+    /// The greatest magnitude of a term, rounded to nearest.
+    pub fn size(&self, term: &Term) -> f64 {
+        term.coefficient.magnitude() * self.radii[term.symbol]
+    }
+
     /// Bounds the distance of `a` from its centre.
     pub fn radius(&self, a: Affine) -> f64 {
         if a.is_flat() {
             return a.constant.radius;
         }
-        let size = |term: &Term| term.coefficient.magnitude() * self.radii[term.symbol];
+        let size = |term: &Term| self.size(term);
         sum_bound(self.terms(a).iter().map(size).sum::<f64>() + a.constant.radius, a.end - a.start + 3) + FLUSH
     }
 

@@ -24,7 +24,7 @@ impl Enclosure {
         for (form, range) in &self.emitter.rows {
             let radius = self.arena.radius(*form).min(range.width() / 2.0);
             for term in self.arena.terms(*form).iter().filter(|term| term.symbol >= tape.variables) {
-                let share = term.coefficient.magnitude() * self.arena.radii[term.symbol] / radius;
+                let share = self.arena.size(term) / radius;
                 if share > SHARE && share.is_finite() && self.ranges.nodes[term.symbol].required {
                     shares.push((term.symbol, share));
                 }

@@ -10,7 +10,7 @@ use crate::arithmetic::interval::Interval;
 use crate::model::forms::{Fault, Forms};
 
 /// An affine form and a range for each node of a tape. The storage is reused from one box to the next, for one tape.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Enclosure {
     pub(super) ranges: Ranges,
     pub(super) arena: Arena,
@@ -20,6 +20,15 @@ pub struct Enclosure {
     /// The number of leading variables in which the tape is affine, and whose origin is zero whatever the box.
     pub(super) affine: usize,
     pub(super) emitter: Emitter,
+    /// The widths of the variables before a backward pass.
+    pub(super) widths: Vec<f64>,
+}
+
+/// Nothing carries over from one box to the next, so a copy starts with empty storage.
+impl Clone for Enclosure {
+    fn clone(&self) -> Self {
+        Self::affine_in(self.affine)
+    }
 }
 
 /// A linear part, and the range of what it leaves out.

@@ -12,6 +12,7 @@ mod function;
 mod inverse;
 pub mod plant;
 mod ranges;
+mod sensors;
 mod table;
 
 pub use enclosure::Enclosure;
