@@ -69,7 +69,8 @@ class _Hull:
         self._fewest = np.full(steps, steps + 1)
 
     def add(self, bounds: Bounds) -> None:
-        sides = [side for part in (bounds, *bounds.parameters.values()) for side in (part.lower, part.upper)]
+        parts = (Interval(bounds.lower, bounds.upper), *bounds.parameters.values())
+        sides = [side for part in parts for side in (part.lower, part.upper)]
         self.sides = self.sides or [np.empty(side.shape) for side in sides]
         alarms = np.cumsum(bounds.alarm)
         better, tied = alarms < self._fewest, alarms == self._fewest

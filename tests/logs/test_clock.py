@@ -101,6 +101,12 @@ def test_t_wins_and_labels_rows_that_have_no_index():
     assert read_inputs(plant(), frame, 2, [0, 1, 4], rows=3).index.tolist() == [0, 1, 4]
 
 
+def test_dates_label_the_rows_only_if_they_are_certain():
+    for date, label in (("13/03/2025", np.datetime64("2025-03-13T00:01")), ("04/03/2025", 60)):
+        frame = log_of(time=[f"{date} 00:01:00"])
+        assert read_log(plant(), frame, frame).index[0] == label
+
+
 def test_dt_serves_without_a_clock():
     assert read_log(plant(0.5), [0, 0], [0, 0]).clock is read_sample(plant(0.5), 0, 0).clock is None
     with pytest.raises(ValueError, match="skips samples at row 2"):

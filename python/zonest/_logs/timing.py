@@ -157,8 +157,10 @@ def _labels(source: Source, clock: Clock | None) -> Any:
         column = require("pandas").Index(column.tolist())
     if column.dtype.kind in "mM":
         return require("pandas").Index(column, copy=True) if is_pandas(column) else column.copy()
+    if kind == "ambiguous dates":  # the date may be wrong, but the time of day is not
+        ticks = ticks - ticks[:1] + ticks[:1] % max(1, int(DAY / unit))
     seconds = ticks * float(unit.numerator) / float(unit.denominator)
-    return np.round(seconds * 1e6).astype("M8[us]") if "dates" in kind else seconds
+    return np.round(seconds * 1e6).astype("M8[us]") if kind == "dates" else seconds
 
 
 def _warn_if_apart(sources: Sequence[Source]) -> None:
