@@ -38,7 +38,7 @@ impl<'py> Foreign<'_, 'py> {
 
 impl Filter for Foreign<'_, '_> {
     fn take(&mut self, row: &mut Batch<'_>) {
-        let taken = |y, u| Ok(self.engine.call_method1("taken", (y, u))?.extract::<(_, Vec<f64>, Vec<f64>, _)>()?);
+        let taken = |y, u| self.engine.call_method1("taken", (y, u))?.extract::<(_, Vec<f64>, Vec<f64>, _)>();
         if let Some((engine, lower, upper, alarm)) = self.call(row, taken) {
             (self.engine, row.alarm[0]) = (engine, alarm);
             row.lower.copy_from_slice(&lower);
