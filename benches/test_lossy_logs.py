@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from conftest import TIMES
 from scipy.signal import StateSpace
 from workloads import Side, plant
 
@@ -25,7 +24,7 @@ def heater():
 
 
 @pytest.mark.parametrize("name", ["heater", "12 states"])
-def test_lossy_logs(compare, note, name):
+def test_lossy_logs(compare, note, times, name):
     system, x0 = heater() if name == "heater" else plant(12)
     rng, estimator = np.random.default_rng(0), zs.L1Filter(system, x0)
     u = rng.normal(size=(STEPS, system.B.shape[1]))
@@ -38,6 +37,6 @@ def test_lossy_logs(compare, note, name):
     results = compare(name, sides, rounds=5)
     for side, bounds in results.items():
         assert (bounds.lower <= run.x).all() and (run.x <= bounds.upper).all()
-        if side != CLEAN and (side, name) in TIMES:
-            ratio, growth = TIMES[side, name] / TIMES[CLEAN, name], bounds.width.mean() / results[CLEAN].width.mean()
+        if side != CLEAN and (side, name) in times:
+            ratio, growth = times[side, name] / times[CLEAN, name], bounds.width.mean() / results[CLEAN].width.mean()
             note(f"{side}, {name}: {ratio:.2f} ({logs[side][1]}) times the clean log's time, {growth:.3f} its width")
