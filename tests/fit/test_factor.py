@@ -119,6 +119,11 @@ def test_a_long_log_with_a_constant_bias():
     assert 0.5 <= fit.factor <= 0.5 * (1 + 3e-6)
 
 
+def test_an_unseen_state_may_overflow():
+    system = zs.LinearSystem(np.diag([1, 1.5]), C=[1, 0], W=[0, 1], V=1)
+    assert zs.fit_noise_bounds(system, box(9, 2), [1, 4] * 1000).factor == pytest.approx(1.5, rel=1e-5)
+
+
 def test_intervals_and_limits():
     def factor(system, y, u=None):
         return zs.fit_noise_bounds(system, box(9, 1), y, u).factor

@@ -9,6 +9,7 @@ import zonest as zs
 CART = zs.LinearSystem([[1, 0.1], [0, 1]], C=[1, 0], W=[0.001, 0.02], V=0.1, states=["position", "speed"])
 RUN = zs.simulate(CART, [0, 0], 60, seed=0)
 W, V = RUN.x[1:] - RUN.x[:-1] @ CART.A.T, RUN.y - RUN.x[:, :1]
+TINY_STEP = [[0, 0], [1, 1e-15]]
 
 
 def bounds(system, truth=RUN.x, y=RUN.y, **options):
@@ -88,6 +89,11 @@ def test_a_frame_is_matched_by_name_and_may_hold_some_states():
     assert some[2] == pytest.approx(largest(V)[0], rel=2e-6) and some[1] / some[0] == pytest.approx(20)
     with pytest.warns(UserWarning, match=r"no column for \['speed'\]"):
         bounds(CART, frame.rename(columns={"speed": "sped"}))
+
+
+def test_a_state_given_no_noise_gets_it_however_small_its_unit():
+    fit = zs.fit_noise_bounds(zs.LinearSystem(np.eye(2), C=[1, 0], W=[1, 0], V=1), box(1, 2), [1, 2], truth=TINY_STEP)
+    assert fit.system.W.upper[1] == pytest.approx(1e-15, rel=1e-5, abs=0)
 
 
 def test_noise_that_the_run_cannot_show_warns():

@@ -126,7 +126,7 @@ def fit_noise_bounds(
     as_system(system)
     scale = as_choice("scale", scale, ("W", "V", "both"))
     initial_sets(system, x0)
-    log = read_log(system, y, u, t)
+    log = read_log(system, y, u, t, whole=True)
     states = None if truth is None else read_truth(system, truth, len(log.y))
     sets = {name: getattr(system, name) for name in "WV" if scale in (name, "both")}
     names = [name for name, z in sets.items() if z.generators.any() or (truth is not None and z.center.size)]

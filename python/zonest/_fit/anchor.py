@@ -12,6 +12,7 @@ from zonest._fit.factors import Unexplained
 from zonest._numerics.compensated import accurate_product
 
 _SOFT = 1e-13  # the variance given to an equation that may repeat others, so that the matrix is regular
+_TOLERANCE = 1e-9  # on an equation, as a share of its size
 _REFINEMENTS = 3
 _PROBES = 4
 _ROUNDING = 2.0**-49
@@ -53,6 +54,8 @@ class Anchor:
         point[~unknown] = lower[~unknown]
         self.generator, radius, middle = generator[unknown], (upper / 2 - lower / 2)[unknown], point[unknown]
         rows, columns = _scales(abs(whole[:, unknown]), radius, self.generator >= 0)
+        # An equation among known values alone has no size but that of their rounding.
+        rows = np.where(rows > 0, rows, np.maximum(_ROUNDING / _TOLERANCE * (abs(whole) @ np.abs(point)), 1e-290))
         self.matrix = diags_array(1 / rows) @ whole[:, unknown] @ diags_array(columns)
 
         # The states come first, one for each equation that is no check, and follow from the other variables.
@@ -74,7 +77,7 @@ class Anchor:
         leftover = np.abs(target - self.matrix @ move)
         if not np.isfinite(leftover).all():
             raise RuntimeError("overflow")
-        excess = leftover.max() - 1e-9 * max(1, np.abs(move).max(initial=0))
+        excess = leftover.max() - _TOLERANCE * max(1, np.abs(move).max(initial=0))
         if excess > 0 and excess > self.rounding()[1]:
             raise Unexplained(self.steps[leftover > leftover.max() / 2][:1])
         self.lower, self.upper = ((side[unknown] - point[unknown]) / columns - move for side in (lower, upper))
@@ -118,5 +121,4 @@ def _scales(sizes: Any, radius: Array, is_noise: Any) -> tuple[Array, Array]:
             break
         columns[reached] = np.minimum(1 / fills, radius)[reached]
     columns = np.where(columns > 0, columns, np.where(np.isfinite(radius), radius, 1))
-    rows = np.where(rows > 0, rows, sizes @ columns)
-    return np.where(rows > 0, rows, 1), columns
+    return np.where(rows > 0, rows, sizes @ columns), columns

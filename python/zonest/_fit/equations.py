@@ -42,7 +42,9 @@ def equations(plant: Plant, x0: object, log: Log, truth: Array | None) -> Equati
     depth, gaps = system._longest_delay, np.isnan(log.y)
     Gw, Gv = (noise.generators[:, noise.generators.any(axis=0)] for noise in (system.W, system.V))
     variables = _Variables()
-    x = variables.add((depth + count, n), *_state_bounds(plant, truth, count))
+    sides = _state_bounds(plant, truth, count)
+    matters = _states_that_matter(plant, np.isfinite(np.vstack(sides)).sum(axis=0) > 0)
+    x = variables.add((depth + count, n), *np.where(matters, sides, 0))
     noise = variables.add((count, plant.noises), -np.inf, np.inf)
     d = variables.add((count, system.H.shape[-1]), -np.inf, np.inf)
     u = variables.add(log.u.shape, log.u, log.u_upper)
@@ -69,7 +71,7 @@ def equations(plant: Plant, x0: object, log: Log, truth: Array | None) -> Equati
     values, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
     known = lower == upper
     checks = np.concatenate([known[stacked.ravel()], np.ones(y.size, dtype=bool), known[now[1:].ravel()]])
-    kept = np.concatenate([np.ones(stacked.size, dtype=bool), ~gaps.ravel(), np.ones(now[1:].size, dtype=bool)])
+    kept = np.concatenate([np.tile(matters, depth + 1), ~gaps.ravel(), np.tile(matters, count - 1)])
     matrix = csr_array((values, (rows, columns)), (len(kept), len(lower)))[kept]
     matrix.eliminate_zeros()
     generator = np.full(len(lower), -1)
@@ -99,6 +101,17 @@ def _state_bounds(plant: Plant, truth: Array | None, count: int) -> list[Array]:
         side = np.full((count, plant.states), limit) if truth is None else np.where(np.isnan(truth), limit, truth)
         sides.append(np.pad(side, ((plant.system._longest_delay, 0), (0, 0)), constant_values=infinite))
     return sides
+
+
+def _states_that_matter(plant: Plant, bounded: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return which states reach a sensor or a bounded state. The rest are left out, since they may overflow."""
+    feeds, matters = np.zeros((plant.states, plant.states), dtype=bool), bounded.copy()
+    for matrix in (plant.system.A, *plant.system.delays.values()):
+        feeds[_pattern(matrix)] = True
+    matters[_pattern(plant.system.C)[1]] = True
+    while (more := feeds[matters].any(axis=0) & ~matters).any():
+        matters |= more
+    return matters
 
 
 def _pattern(matrix: Array) -> tuple[Indices, ...]:
