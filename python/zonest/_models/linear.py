@@ -188,9 +188,10 @@ class LinearSystem(System):
         What it leaves out can be large. Take a cart with a speed sensor (``|v| <= 0.01``) and a force ``|w| <= 1``,
         read once a second. Pushed for half of each second and braked for the rest, it is at rest at every reading, and
         after 9 s it has moved 2.25. No force that is constant over each second does that, so the bounds on its
-        position end at 0.1, with no alarm. Use this method where w is slow beside the sampling period, or where W was
-        fitted to the sampled plant, and you want the fastest estimators. Use `ContinuousSystem.from_statespace` where
-        w may change between samples, or the samples are unevenly spaced: its bounds hold for the differential equation.
+        position stay within 0.1, with no alarm. Use this method where w is slow beside the sampling period, or where W
+        was fitted to the sampled plant, and you want the fastest estimators. Use `ContinuousSystem.from_statespace`
+        where w may change between samples, or the samples are unevenly spaced: its bounds hold for the differential
+        equation.
 
         Parameters
         ----------
