@@ -128,20 +128,24 @@ impl Landings {
         if self.count == 0 {
             return matrix.run(series, steps.len());
         }
-        let (size, head, stretches) = (matrix.size(), self.first + 1 - steps.start, self.count - 1);
+        let (size, head, whole) = (matrix.size(), self.first + 1 - steps.start, self.count - 1);
+        let tail = steps.len() - head - whole * STRETCH;
         self.sizes.clear();
         matrix.run(series, head);
         let series = &mut series[head * size..];
         self.arrive(&mut series[..size], 0);
-        if stretches > 0 {
-            // The row between two stretches holds the start of the later one, and then the terms that end the earlier.
-            self.exchange(series, size);
-            (0..STRETCH - 1).for_each(|step| matrix.step_stretches(&mut series[step * size..], STRETCH, stretches));
-            self.exchange(series, size);
-            matrix.step_stretches(&mut series[(STRETCH - 1) * size..], STRETCH, stretches);
-            (1..self.count).for_each(|leap| self.arrive(&mut series[leap * STRETCH * size..][..size], leap));
+        // The row between two stretches holds the start of the later one, and then the terms that end the earlier.
+        self.exchange(series, size);
+        for step in 0..STRETCH {
+            if step == STRETCH - 1 {
+                self.exchange(series, size);
+            }
+            let stretches = whole + usize::from(step < tail);
+            if stretches > 0 {
+                matrix.step_stretches(&mut series[step * size..], STRETCH, stretches);
+            }
         }
-        matrix.run(&mut series[stretches * STRETCH * size..], steps.len() - head - stretches * STRETCH);
+        (1..self.count).for_each(|leap| self.arrive(&mut series[leap * STRETCH * size..][..size], leap));
     }
 
     /// Raises the state's `magnitudes` to pay for the leaps among `steps`.

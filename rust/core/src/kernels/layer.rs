@@ -104,6 +104,10 @@ impl Layer {
             while t + (R - 1) * spacing < times.end {
                 self.tile::<S, R, V, 1>(simd, tape, t, spacing, end);
                 t += R * spacing;
+                // A last tile that repeats some packs costs less than taking the rest singly.
+                if t + spacing < times.end && t + (R - 1) * spacing >= times.end {
+                    t -= (R - (times.end - t).div_ceil(spacing)) * spacing;
+                }
             }
             while t < times.end {
                 self.tile::<S, 1, V, 1>(simd, tape, t, spacing, end);

@@ -117,14 +117,14 @@ impl Recurrence {
 fn step_stretches_with<S: Simd>(simd: S, matrix: &Recurrence, series: &mut [f64], stride: usize, count: usize) {
     let start = series[..count.saturating_sub(1) * stride + 2 * matrix.size + LANES].as_mut_ptr();
     let (sixes, rest) = (count - count % ABREAST, count % ABREAST);
-    let threes = rest - rest % 3;
+    let pairs = rest - rest % 2;
     // SAFETY: the rows of all the stretches were sliced above, and each call takes a multiple of its tile's rows.
     unsafe {
         match S::REGISTER_COUNT >= 32 {
             true => matrix.step::<S, ABREAST, 4>(simd, start, stride, sixes),
             false => matrix.step::<S, ABREAST, 2>(simd, start, stride, sixes),
         }
-        matrix.step::<S, 3, 4>(simd, start.wrapping_add(sixes * stride), stride, threes);
-        matrix.step::<S, 1, 8>(simd, start.wrapping_add((sixes + threes) * stride), stride, rest - threes);
+        matrix.step::<S, 2, 4>(simd, start.wrapping_add(sixes * stride), stride, pairs);
+        matrix.step::<S, 1, 8>(simd, start.wrapping_add((sixes + pairs) * stride), stride, rest - pairs);
     }
 }

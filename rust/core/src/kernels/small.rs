@@ -35,12 +35,22 @@ fn unrolled<S: Simd, const N: usize>(matrix: &Rows, series: &mut [f64], ahead: A
         if t % (SMALL / N) == 0 {
             ahead.fetch(t);
         }
-        let mut next = *row;
-        for (column, last) in columns.iter().zip(state) {
-            for (value, weight) in next.iter_mut().zip(column) {
+        // Two chains of products halve the time that the next step waits. The later one needs no first addition.
+        let (mut next, mut later) = (*row, [0.0; N]);
+        for (j, (column, last)) in columns.iter().zip(state).enumerate() {
+            let first_of_later = N > 2 && j == N / 2;
+            let sums = if N > 2 && j >= N / 2 { &mut later } else { &mut next };
+            for (sum, weight) in sums.iter_mut().zip(column) {
                 // Every vector instruction set has a fused multiply-add. Without one, it is a slow library call.
-                *value = if S::F64_LANES > 1 { weight.mul_add(last, *value) } else { weight * last + *value };
+                *sum = match (first_of_later, S::F64_LANES > 1) {
+                    (true, _) => weight * last,
+                    (_, true) => weight.mul_add(last, *sum),
+                    _ => weight * last + *sum,
+                };
             }
+        }
+        if N > 2 {
+            next.iter_mut().zip(later).for_each(|(sum, later)| *sum += later);
         }
         (*row, state) = (next, next);
         // A branch that is predicted keeps the test out of the chain that each step waits for.
