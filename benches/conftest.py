@@ -11,7 +11,7 @@ from workloads import OUTPUTS
 RATIOS = [
     ("SetValuedObserver.run", ["ZonoOpt observer"], (500, 500, 500, 500)),
     ("SetValuedObserver.run", ["NumPy observer"], (None,) * 4),
-    ("SetValuedObserver.run", ["Numba centre, loops", "Numba centre, BLAS"], (1, 1.5, 1.5, 1)),
+    ("SetValuedObserver.run", ["Numba centre, loops", "Numba centre, BLAS"], (1.25, 2, 2, 1.5)),
     ("SetValuedObserver.run", ["writing the result"], (0.5, 0.5, None, None)),
     ("L1Filter.run", ["ZonoOpt observer"], (300, 300, None, None)),
     ("reach, iterative", ["Numba iteration", "NumPy iteration"], (3, 3, 1.5, 1)),

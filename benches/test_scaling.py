@@ -75,8 +75,11 @@ def test_tank_design(compare, note, window):
 
 
 @pytest.mark.parametrize("name", ["building", "heat"])
-def test_estimate_on_a_large_plant(compare, name):
+def test_estimate_on_a_large_plant(compare, note, name):
     system, x0 = slicot(outside_data(), name)
     run = zs.simulate(system, x0.center, 500, seed=0)
     sides = {f"estimate, {name}, design and 500 steps": Side(lambda: zs.estimate(system, x0, run.y))}
-    assert all(holds(bounds, run.x) for bounds in compare(len(system.A), sides, rounds=1).values())
+    (bounds,) = compare(len(system.A), sides, rounds=3).values()
+    assert holds(bounds, run.x)
+    over_reach = bounds.width[-1] / zs.reach(system, x0, 499).width[-1]
+    note(f"{name}: the mean width is {bounds.width.mean():.4g}, and ends at most {over_reach.max():.2f} times reach's")

@@ -128,3 +128,24 @@ fn step_stretches_with<S: Simd>(simd: S, matrix: &Recurrence, series: &mut [f64]
         matrix.step::<S, 1, 8>(simd, start.wrapping_add((sixes + pairs) * stride), stride, rest - pairs);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_count_of_stretches_matches_nalgebra_and_leaves_the_other_rows() {
+        for (size, count) in [(9, 1), (13, 3), (22, 6), (37, 9), (70, 17)] {
+            let matrix = DMatrix::from_fn(size, size, |i, j| ((3 * i + j * j) % 7) as f64 - 3.0);
+            let mut expected = DMatrix::from_fn(size, 3 * count + 1, |i, t| ((i + 5 * t) % 11) as f64);
+            let (mut vectors, mut scalars) = (expected.as_slice().to_vec(), expected.as_slice().to_vec());
+            for t in (0..count).map(|stretch| 3 * stretch) {
+                let next = &matrix * expected.column(t) + expected.column(t + 1);
+                expected.set_column(t + 1, &next);
+            }
+            Recurrence::new(&matrix).step_stretches(&mut vectors, 3, count);
+            step_stretches_with(pulp::Scalar, &Recurrence::new(&matrix), &mut scalars, 3 * size, count);
+            assert!(vectors == expected.as_slice() && scalars == vectors);
+        }
+    }
+}
