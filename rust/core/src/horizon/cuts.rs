@@ -3,8 +3,11 @@
 //! A cut is a direction and a range: `direction * x` lies in the range. The direction comes from a least-squares fit and
 //! need not be exact, because the range is then proved for whatever direction came out.
 
-use super::program::{Constraint, Program, Stamp};
-use super::window::{Window, Workspace};
+use std::cmp::Reverse;
+
+use super::program::Constraint;
+use super::solver::Solver;
+use super::window::Window;
 use crate::arithmetic::interval::Interval;
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW, add_up};
 use crate::kernels::rows::Rows;
@@ -42,6 +45,18 @@ pub struct Cut {
     used: usize,
 }
 
+impl Cut {
+    /// Whether it cuts a corner off a box, to within rounding.
+    fn narrows(&self, bounds: &[Interval]) -> bool {
+        let terms = self.direction.iter().zip(bounds).filter(|(weight, _)| **weight != 0.0);
+        let (least, most) = terms.fold((0.0, 0.0), |(least, most), (weight, bounds)| {
+            let ends = (weight * bounds.lower, weight * bounds.upper);
+            (least + ends.0.min(ends.1), most + ends.0.max(ends.1))
+        });
+        self.range.lower > least || self.range.upper < most
+    }
+}
+
 /// Which of a window's constraints to hand on.
 #[derive(Clone, Copy)]
 pub enum Side {
@@ -52,10 +67,11 @@ pub enum Side {
 }
 
 impl Side {
-    fn holds(self, constraint: &Constraint) -> bool {
+    /// How many steps a constraint lies to this side, if it does.
+    fn distance(self, constraint: &Constraint) -> Option<usize> {
         match self {
-            Self::Before(step) => constraint.step < step,
-            Self::After(step) => constraint.step > step,
+            Self::Before(step) => step.checked_sub(constraint.step + 1),
+            Self::After(step) => constraint.step.checked_sub(step + 1),
         }
     }
 }
@@ -97,7 +113,7 @@ impl Mark {
     }
 
     /// Makes the objective the generators of `direction * x`, and returns its centre and its error if all are finite.
-    fn combine(&self, direction: &[f64], row: &mut Vec<f64>, space: &mut Workspace) -> Option<(f64, f64)> {
+    fn combine(&self, direction: &[f64], row: &mut Vec<f64>, solver: &mut Solver) -> Option<(f64, f64)> {
         let (mut center, mut error) = (0.0, FLOOR);
         row.clear();
         row.resize(self.generators.columns(), 0.0);
@@ -106,8 +122,8 @@ impl Mark {
             center += weight * self.center[i];
             error += weight.abs() * self.error[i];
         }
-        space.objective.set(row);
-        (center.abs() + error * GROW + space.objective.radius).is_finite().then_some((center, error * GROW))
+        solver.objective.set(row);
+        (center.abs() + error * GROW + solver.objective.radius).is_finite().then_some((center, error * GROW))
     }
 
     /// Returns the matrix that takes a row to the direction whose generators fit it best, by modified Gram-Schmidt.
@@ -142,90 +158,45 @@ impl Mark {
 impl Window {
     /// Returns at most `most` cuts on the state at `mark`, for the constraints on one side of it.
     ///
-    /// Those that decided a bound most recently come first, however old they are.
-    pub fn cuts(&self, mark: &Mark, side: Side, most: usize, space: &mut Workspace) -> Vec<Cut> {
+    /// Those that decided a bound most recently come first, however old they are, and then the nearest.
+    pub fn cuts(&self, mark: &Mark, side: Side, most: usize, solver: &mut Solver) -> Vec<Cut> {
         let program = &self.program;
-        let mut chosen: Vec<usize> = (0..program.len()).filter(|&i| side.holds(&program.constraints[i])).collect();
-        if chosen.is_empty() || most == 0 {
+        let rank = |(index, constraint): (usize, &Constraint)| {
+            Some((Reverse(constraint.used), side.distance(constraint)?, index))
+        };
+        let mut chosen: Vec<_> = program.constraints.iter().enumerate().filter_map(rank).collect();
+        if chosen.is_empty() {
             return Vec::new();
         }
-        chosen.sort_by_key(|&index| std::cmp::Reverse(program.constraints[index].used));
+        chosen.sort_unstable();
         let is_noise = |column: usize| matches!(side, Side::Before(_)) && column >= self.arrival;
-        let fitter = mark.fitter(|column| if is_noise(column) { super::tune(2, NOISE_WEIGHT) } else { 1.0 });
-        let mut maker = CutMaker { program, mark, fitter, row: Vec::new() };
-        let single = |index: usize| {
-            maker.row.clear();
-            maker.row.extend_from_slice(program.row(index));
-            maker.cut(&[(index, 1.0)], program.constraints[index].used, space)
+        let fitter = mark.fitter(|column| if is_noise(column) { NOISE_WEIGHT } else { 1.0 });
+        let mut row = Vec::new();
+        let single = |(Reverse(used), _, index)| {
+            let mut direction = vec![0.0; mark.center.len()];
+            program.row(index).clone_into(&mut row);
+            row.resize(mark.generators.columns(), 0.0);
+            dots(fitter.view(), &row, &mut direction);
+            let (center, error) = mark.combine(&direction, &mut row, solver)?;
+            let [above, below] = [1.0, -1.0].map(|sign| {
+                let reach = solver.bound(program, index, sign);
+                solver.objective.negate();
+                add_up(sign * center, add_up(reach, error))
+            });
+            let cut = Cut { direction, range: Interval::new(-below, above), used };
+            cut.narrows(&mark.bounds).then_some(cut)
         };
-        let mut cuts: Vec<Cut> = chosen.into_iter().filter_map(single).take(most).collect();
-        if super::tune(3, 1.0) == 0.0 {
-            return cuts;
-        }
-        for (place, basis) in self.bases.iter().enumerate() {
-            let on_side =
-                |(index, _): &(usize, f64)| *index < program.len() && side.holds(&program.constraints[*index]);
-            let handed: Vec<(usize, f64)> = basis.weights().filter(on_side).collect();
-            if handed.len() < super::tune(3, 1.0) as usize {
-                continue;
-            }
-            maker.row.clear();
-            maker.row.resize(self.joint.generators.columns().next_multiple_of(8), 0.0);
-            let forward = matches!(side, Side::Before(_));
-            if forward {
-                space.objective.set(Mark::row_of(&self.joint, place / 2).1);
-                if place % 2 == 1 {
-                    space.objective.negate();
-                }
-                maker.row.copy_from_slice(&space.objective.entries);
-            }
-            for (index, multiplier) in basis.weights().filter(|w| w.0 < program.len() && on_side(w) != forward) {
-                let factor = if forward { -multiplier } else { multiplier };
-                maker.row.iter_mut().zip(program.row(index)).for_each(|(sum, entry)| *sum += factor * entry);
-            }
-            cuts.extend(maker.cut(&handed, 0, space));
-        }
-        cuts
+        chosen.into_iter().filter_map(single).take(most).collect()
     }
 
     /// Adds cuts on its state at `mark`, as constraints that belong to `step`.
-    pub fn receive(&mut self, cuts: &[Cut], mark: &Mark, step: usize, space: &mut Workspace) -> Result<(), Fault> {
+    pub fn receive(&mut self, cuts: &[Cut], mark: &Mark, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         let mut row = Vec::new();
         for Cut { direction, range, used } in cuts {
-            if let Some((center, error)) = mark.combine(direction, &mut row, space) {
-                self.program.push((center, &space.objective, error), *range, Stamp { step, time: *used })?;
+            if let Some((center, error)) = mark.combine(direction, &mut row, solver) {
+                self.program.push((center, &solver.objective, error), *range, step, *used)?;
             }
         }
         Ok(())
-    }
-}
-
-struct CutMaker<'a> {
-    program: &'a Program,
-    mark: &'a Mark,
-    fitter: Rows,
-    /// The row to which the next cut is fitted.
-    row: Vec<f64>,
-}
-
-impl CutMaker<'_> {
-    /// Returns the cut that these multipliers prove, unless the bounds at the mark already imply it.
-    fn cut(&mut self, multipliers: &[(usize, f64)], used: usize, space: &mut Workspace) -> Option<Cut> {
-        let mut direction = vec![0.0; self.mark.center.len()];
-        self.row.resize(self.mark.generators.columns(), 0.0);
-        dots(self.fitter.view(), &self.row, &mut direction);
-        let (center, error) = self.mark.combine(&direction, &mut self.row, space)?;
-        let [above, below] = [1.0, -1.0].map(|sign| {
-            let signed = multipliers.iter().map(|&(index, multiplier)| (index, sign * multiplier));
-            let reach = space.solver.bound(self.program, &space.objective, signed);
-            space.objective.negate();
-            add_up(sign * center, add_up(reach, error))
-        });
-        let terms = direction.iter().zip(&self.mark.bounds).filter(|(weight, _)| **weight != 0.0);
-        let (least, most) = terms.fold((0.0, 0.0), |(least, most), (weight, bounds)| {
-            let ends = (weight * bounds.lower, weight * bounds.upper);
-            (least + ends.0.min(ends.1), most + ends.0.max(ends.1))
-        });
-        (-below > least || above < most).then_some(Cut { direction, range: Interval::new(-below, above), used })
     }
 }

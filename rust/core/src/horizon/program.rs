@@ -28,20 +28,13 @@ pub struct Constraint {
     pub upper: f64,
     /// The step that it belongs to.
     pub step: usize,
-    /// When it last decided a bound, or else when it was added.
+    /// When it last decided a bound, by a clock that starts after zero.
     pub used: usize,
 }
 
 impl Constraint {
     /// A little over the two to which rows are scaled.
     pub const LARGEST: f64 = 2.5;
-}
-
-/// The step that a new constraint belongs to, and the time by which its use is counted.
-#[derive(Clone, Copy)]
-pub struct Stamp {
-    pub step: usize,
-    pub time: usize,
 }
 
 /// The constraints, each stored as far as the last column that existed when it was added.
@@ -83,6 +76,11 @@ impl Objective {
         self.entries.iter_mut().for_each(|entry| *entry = -*entry);
     }
 
+    /// Turns a multiplier for the function as given into one for the scaled function.
+    pub fn scaled(&self, multiplier: f64) -> f64 {
+        if self.is_constant() { 0.0 } else { multiplier / self.unit }
+    }
+
     /// Turns an upper bound on the scaled function into one on the function as given.
     pub fn unscaled(&self, bound: f64) -> f64 {
         if self.is_constant() { self.radius } else { (bound * self.unit).next_up().min(self.radius) }
@@ -114,7 +112,8 @@ impl Program {
         &mut self,
         (center, row, error): (f64, &Objective, f64),
         range: Interval,
-        stamp: Stamp,
+        step: usize,
+        used: usize,
     ) -> Result<(), Fault> {
         let lower = -add_up(add_up(center, -range.lower), error);
         let upper = add_up(add_up(range.upper, -center), error);
@@ -124,13 +123,13 @@ impl Program {
         if !row.is_constant() && (lower > -row.radius || upper < row.radius) {
             let (lower, upper) = (lower.max(-row.radius) / row.unit, upper.min(row.radius) / row.unit);
             let range = Interval::new(-add_up(-lower, DROPPED), add_up(upper, DROPPED));
-            self.push_scaled(&row.entries, range, stamp);
+            self.push_scaled(&row.entries, range, step, used);
         }
         Ok(())
     }
 
     /// Adds a constraint that is already scaled and padded.
-    pub fn push_scaled(&mut self, row: &[f64], Interval { lower, upper }: Interval, Stamp { step, time: used }: Stamp) {
+    pub fn push_scaled(&mut self, row: &[f64], Interval { lower, upper }: Interval, step: usize, used: usize) {
         debug_assert!(row.len().is_multiple_of(LANES) && absolute_sum(row) <= Constraint::LARGEST);
         debug_assert!(lower.abs().max(upper.abs()) <= Constraint::LARGEST);
         self.constraints.push(Constraint { start: self.entries.len(), length: row.len(), lower, upper, step, used });
@@ -149,10 +148,10 @@ impl Program {
     ///
     /// `cost` holds the entries of an [`Objective`], or zeros, and is overwritten.
     #[inline(always)]
-    pub fn certify<S: Simd>(&self, simd: S, cost: &mut [f64], multipliers: impl Iterator<Item = (usize, f64)>) -> f64 {
+    pub fn certify<S: Simd>(&self, simd: S, cost: &mut [f64], constraints: &[usize], multipliers: &[f64]) -> f64 {
         let (mut value, mut size, mut terms) = (0.0, 0.0, 2.0);
         let own = absolute_vector_sum(simd, cost);
-        for (index, multiplier) in multipliers {
+        for (&index, &multiplier) in constraints.iter().zip(multipliers) {
             let Constraint { lower, upper, .. } = self.constraints[index];
             add_multiple(simd, cost, -multiplier, self.row(index));
             value += multiplier * if multiplier > 0.0 { upper } else { lower };
@@ -178,21 +177,6 @@ pub fn add_multiple<S: Simd>(simd: S, sum: &mut [f64], factor: f64, row: &[f64])
     for (sum, &entry) in S::as_mut_simd_f64s(&mut sum[..row.len()]).0.iter_mut().zip(S::as_simd_f64s(row).0) {
         *sum = simd.mul_add_e_f64s(factor, entry, *sum);
     }
-}
-
-/// Returns the dot product of a padded row with the head of another.
-#[inline(always)]
-pub fn dot<S: Simd>(simd: S, row: &[f64], point: &[f64]) -> f64 {
-    let (row, point) = (S::as_simd_f64s(row).0, S::as_simd_f64s(&point[..row.len()]).0);
-    let (mut even, mut odd) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
-    let ((pairs, last), (others, other)) = (row.as_chunks::<2>(), point.as_chunks::<2>());
-    for (a, b) in pairs.iter().zip(others) {
-        (even, odd) = (simd.mul_add_e_f64s(a[0], b[0], even), simd.mul_add_e_f64s(a[1], b[1], odd));
-    }
-    for (&a, &b) in last.iter().zip(other) {
-        even = simd.mul_add_e_f64s(a, b, even);
-    }
-    simd.reduce_sum_f64s(simd.add_f64s(even, odd))
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! Giving up the past, when the readings keep contradicting it.
 
-use super::window::Window;
-use super::{Horizon, narrow};
+use super::Horizon;
+use super::sets::Sets;
 use crate::arithmetic::interval::Interval;
 use crate::batch::{Batch, Spare};
 use crate::recovery::Filter;
@@ -20,9 +20,7 @@ impl Horizon {
         for (bound, &limits) in bounds.iter_mut().zip(&self.settings.limits) {
             *bound = bound.meet(limits).unwrap_or(limits);
         }
-        self.filter = self.settings.joint(&Zonotope::from_intervals(&bounds));
-        self.budget = self.budget.restarted();
-        self.windows = [Window::new(self.filter.clone(), first)].into();
+        self.sets = Sets::new(&self.settings, &Zonotope::from_intervals(&bounds), first);
         self.bounds = bounds;
         (self.trail.cuts, self.trail.restarts) = (Default::default(), self.trail.restarts + 1);
     }
@@ -32,13 +30,13 @@ impl Horizon {
         self.restart(vec![Interval::ENTIRE; self.bounds.len()], self.step + 1);
     }
 
-    /// Starts again from the present box, grown until it explains `row` and then by `2 * scale` more.
+    /// Starts again from the present box, grown until it explains each reading of `row`, and then by `2 * scale` more.
     ///
     /// Every state grows in proportion to its width, since those that no sensor reads may be just as wrong.
     #[cold]
     pub(super) fn widen_to_explain(&mut self, row: &Batch<'_>, scale: f64) {
         let mut present = self.bounds.clone();
-        if narrow(&mut present, self.filter.state().map(|row| self.filter.bounds(row))).is_err() {
+        if self.sets.narrow(&mut present).is_err() {
             present.clone_from(&self.bounds);
         }
         let grown = |factor: f64| {
@@ -50,12 +48,18 @@ impl Horizon {
             present.iter().map(grow).collect()
         };
         let (mut trial, mut results) = (self.clone(), Spare::new(row.sizes));
-        let explains = |factor: &f64| {
-            trial.restart(grown(*factor), self.step);
+        let mut explains = |y: &[f64], factor: f64| {
+            trial.restart(grown(factor), self.step);
             results.alarm = [false];
-            !trial.would_alarm(&mut Batch { extras: row.extras, ..results.batch(row.y, row.u) })
+            !trial.would_alarm(&mut Batch { extras: row.extras, ..results.batch(y, row.u) })
         };
-        let factor = (0..GROWTHS).map(|times| GROWTH.powi(times)).find(explains).unwrap_or(GROWTH);
+        // Each reading is tried alone, after none at all, since no box explains sensors that contradict each other.
+        let mut factor = 1.0;
+        for alone in [None].into_iter().chain((0..row.y.len()).filter(|&sensor| !row.y[sensor].is_nan()).map(Some)) {
+            let y = Vec::from_iter((0..row.y.len()).map(|i| if alone == Some(i) { row.y[i] } else { f64::NAN }));
+            let mut factors = (0..GROWTHS).map(|times| factor * GROWTH.powi(times));
+            factor = factors.find(|&factor| explains(&y, factor)).unwrap_or(factor);
+        }
         self.restart(grown(2.0 * scale * factor), self.step);
     }
 }

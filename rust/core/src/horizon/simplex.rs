@@ -6,25 +6,29 @@
 
 use pulp::Simd;
 
+use super::dense::{Dense, Labels, least};
 use super::inverse::Inverse;
-use super::program::{Constraint, Objective, Program, Stamp, add_multiple, dot};
-use super::ratio::{Breakpoint, weighted_select};
-use crate::arithmetic::interval::Interval;
-use crate::kernels::rows::{LANES, Rows};
+use super::program::{Program, add_multiple};
+use crate::kernels::rows::LANES;
 use crate::model::forms::Fault;
 
-/// A side may be passed by this share of the distance between the two sides, and by `NOISE` in any case.
+/// A side may be passed by this share of the distance between the two sides.
 const FEASIBLE: f64 = 1e-7;
-const NOISE: f64 = 1e-14;
 
-/// The least entry on which to pivot.
+/// How much a violated column counts, beside a violated constraint. Putting constraints first saves a tenth of the pivots.
+const COLUMN_SHARE: f64 = 0.2;
+
+/// The least entry on which to pivot; the least with which an old basis is taken up again; and one that is ample.
 const PIVOT: f64 = 1e-13;
-
-/// The least pivot with which an old basis is taken up again.
 const WARM_PIVOT: f64 = 1e-9;
+const AMPLE_PIVOT: f64 = 1e-3;
 
-/// Costs are moved by up to this share, and by `NOISE`, so that ties do not stall the method.
-const PERTURBATION: f64 = 1e-9;
+/// Costs are moved by up to this share, and by up to this much, so that ties do not stall the method.
+const PERTURBATION: (f64, f64) = (1e-9, 1e-14);
+
+/// The ratios that stand for no step at all, and for a variable that never stops one.
+const NO_STEP: f64 = 1e-300;
+const NEVER: f64 = 1e300;
 
 /// Stands among the basic columns for the slack of a constraint that has just become active.
 const SLACK: usize = usize::MAX;
@@ -34,42 +38,33 @@ const SLACK: usize = usize::MAX;
 pub struct Basis {
     /// The active constraints.
     pub active: Vec<usize>,
-    /// One for each active constraint.
-    pub multipliers: Vec<f64>,
     /// As many columns, which lie between their bounds.
     pub basic: Vec<usize>,
 }
 
-impl Basis {
-    /// The active constraints with their multipliers.
-    pub fn weights(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.active.iter().copied().zip(self.multipliers.iter().copied())
-    }
-}
-
-/// The method's working space, which carries nothing from one program to the next.
+/// The method's working space. Only `dense` carries over from one objective to the next.
 #[derive(Default)]
-pub struct Solver {
+pub struct Simplex {
+    pub dense: Dense,
     basis: Basis,
     inverse: Inverse,
     /// For each column: its reduced cost, its rate of change, and its bound (±1, or 0 if it is basic).
     reduced: Vec<f64>,
     rates: Vec<f64>,
     point: Vec<f64>,
-    /// For each constraint, the side on which it is held (±1), or 0 if it is not active.
+    /// For each constraint: the side on which it is held (±1) or 0, its value at `point`, and that with the basic columns.
     sides: Vec<f64>,
-    /// Two vectors with an entry for each active constraint.
+    partial: Vec<f64>,
+    values: Vec<f64>,
+    /// For each active constraint: its multiplier, and two more numbers.
+    multipliers: Vec<f64>,
     operand: Vec<f64>,
     product: Vec<f64>,
-    breakpoints: Vec<Breakpoint>,
+    /// The step at which each column, and then each active constraint, changes sides.
+    ratios: Vec<f64>,
+    labels: Labels,
     /// Fixed numbers between a half and one.
     jitter: Vec<f64>,
-}
-
-impl Clone for Solver {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
 }
 
 /// A basic variable that lies beyond the bound of this sign, by this much.
@@ -79,106 +74,120 @@ struct Violation {
     excess: f64,
 }
 
-impl Solver {
-    /// Returns a proved upper bound on the objective, after at most `pivots` pivots from `basis`, which is updated.
+impl Simplex {
+    /// Returns a proved upper bound on `cost * xi`, after at most `pivots` pivots from `basis`, which is updated.
     ///
     /// # Errors
     /// If it is proved that no point of the box meets the constraints.
-    pub fn maximise(
+    #[inline(always)]
+    pub fn maximise<S: Simd>(
         &mut self,
+        simd: S,
         program: &Program,
-        objective: &Objective,
+        cost: &[f64],
         basis: &mut Basis,
         pivots: usize,
     ) -> Result<f64, Fault> {
-        maximise(self, program, &objective.entries, basis, pivots).map(|bound| objective.unscaled(bound))
+        self.factorise(simd, program, cost.len(), basis);
+        self.choose_sides(simd, cost);
+        for _ in 0..pivots {
+            let Some(violation) = self.price(simd) else { break };
+            if !self.pivot(simd, violation) {
+                // The direction is a Farkas certificate if it proves that zero is negative.
+                self.rates.fill(0.0);
+                if program.certify(simd, &mut self.rates, &self.basis.active, &self.operand) < 0.0 {
+                    return Err(Fault::Contradiction);
+                }
+                break;
+            }
+        }
+        self.reduced.copy_from_slice(cost);
+        self.cancel_basic_costs(simd);
+        std::mem::swap(basis, &mut self.basis);
+        Ok(program.certify(simd, &mut self.reduced, &basis.active, &self.multipliers))
     }
 
-    /// Returns a proved upper bound on the objective from these multipliers alone.
-    pub fn bound(
-        &mut self,
-        program: &Program,
-        objective: &Objective,
-        multipliers: impl Iterator<Item = (usize, f64)> + Clone,
-    ) -> f64 {
-        let longest = multipliers.clone().map(|(index, _)| program.row(index).len()).max().unwrap_or(0);
-        self.reduced.clone_from(&objective.entries);
-        self.reduced.resize(longest.max(objective.entries.len()), 0.0);
-        objective.unscaled(program.certify(pulp::Scalar::new(), &mut self.reduced, multipliers))
-    }
-
-    /// Takes up as much of an old basis as is still regular, and puts every other variable on its better side.
+    /// Takes up as much of an old basis as is still regular.
     #[inline(always)]
-    fn start<S: Simd>(&mut self, simd: S, program: &Program, cost: &[f64], old: &mut Basis) {
-        let (columns, largest) = (cost.len(), program.len().min(cost.len()) + 1);
+    fn factorise<S: Simd>(&mut self, simd: S, program: &Program, columns: usize, old: &mut Basis) {
+        let largest = (program.len().min(columns) + 1).next_multiple_of(LANES);
         self.inverse.clear(largest);
         self.basis.active.clear();
         self.basis.basic.clear();
-        self.basis.multipliers.clear();
         self.sides.clear();
-        self.sides.resize(program.len(), 0.0);
-        self.operand.resize(largest.next_multiple_of(LANES), 0.0);
-        self.product.resize(largest.next_multiple_of(LANES), 0.0);
-        self.rates.resize(columns, 0.0);
-        self.breakpoints.resize(self.breakpoints.len().max(columns + largest), Breakpoint::default());
-        let known = self.jitter.len();
-        self.jitter.extend((known..columns).map(|j| 0.5 + (j as f64 * 0.618_033_988_749_895).fract() / 2.0));
+        let resize = |vectors: [&mut Vec<f64>; 3], length| vectors.into_iter().for_each(|v| v.resize(length, 0.0));
+        resize([&mut self.sides, &mut self.partial, &mut self.values], self.dense.lower.len());
+        resize([&mut self.multipliers, &mut self.operand, &mut self.product], largest);
+        resize([&mut self.reduced, &mut self.rates, &mut self.point], columns);
+        self.ratios.resize(columns + largest, 0.0);
+        self.labels.reserve(self.ratios.len().max(self.sides.len()));
 
         old.basic.retain(|&column| column < columns);
         for &index in old.active.iter().filter(|&&index| index < program.len()) {
-            if old.basic.is_empty() || self.sides[index] != 0.0 || self.basis.active.len() + 1 == largest {
+            if old.basic.is_empty() || self.sides[index] != 0.0 || self.basis.active.len() == columns {
                 continue;
             }
-            let position = self.activate(simd, program, index);
-            let (row, mut best) = (self.inverse.row(position), (0, 0.0));
+            let position = self.activate(simd, index);
+            let mut best = (0, 0.0);
             for (place, &column) in old.basic.iter().enumerate() {
-                let pivot: f64 = self.basis.active.iter().zip(row).map(|(&i, m)| m * program.entry(i, column)).sum();
-                if pivot.abs() > best.1 {
-                    best = (place, pivot.abs());
+                let (entries, terms) = (self.dense.columns.get(column), self.basis.active.iter().zip(&self.operand));
+                let pivot = terms.fold(0.0, |sum, (&index, weight)| sum + weight * entries[index]).abs();
+                if pivot > best.1 {
+                    best = (place, pivot);
                 }
-                // The columns are kept in the order of the last factorisation, so the first usually serves.
-                if best.1 > 1e-3 {
+                if pivot > AMPLE_PIVOT {
                     break;
                 }
             }
             if best.1 > WARM_PIVOT {
                 self.sides[index] = 1.0;
-                self.enter_column(simd, program, position, old.basic.remove(best.0));
+                self.enter_column(simd, position, old.basic.remove(best.0));
             } else {
                 self.deactivate(position, position);
             }
         }
+    }
 
-        self.reduced.clear();
-        let perturbed = |(cost, jitter): (&f64, &f64)| cost + jitter * (PERTURBATION * cost.abs() + NOISE);
-        self.reduced.extend(cost.iter().zip(&self.jitter).map(perturbed));
-        self.cancel_basic_costs(simd);
-        for (index, multiplier) in self.basis.weights() {
-            self.sides[index] = 1.0_f64.copysign(multiplier);
-            add_multiple(simd, &mut self.reduced, -multiplier, program.row(index));
+    /// Puts every variable that is not basic on the side that its reduced cost favours.
+    #[inline(always)]
+    fn choose_sides<S: Simd>(&mut self, simd: S, cost: &[f64]) {
+        let known = self.jitter.len();
+        self.jitter.extend((known..cost.len()).map(|j| 0.5 + (j as f64 * std::f64::consts::SQRT_2).fract() / 2.0));
+        for ((reduced, cost), jitter) in self.reduced.iter_mut().zip(cost).zip(&self.jitter) {
+            *reduced = cost + jitter * (PERTURBATION.0 * cost.abs() + PERTURBATION.1);
         }
-        self.point.clear();
-        self.point.extend(self.reduced.iter().map(|reduced| 1.0_f64.copysign(*reduced)));
+        self.cancel_basic_costs(simd);
+        let terms = self.basis.active.iter().zip(&self.multipliers).map(|(&index, multiplier)| (index, -multiplier));
+        self.dense.rows.accumulate(simd, &mut self.reduced, terms.clone());
+        terms.for_each(|(index, negated)| self.sides[index] = 1.0_f64.copysign(-negated));
+        for (side, reduced) in self.point.iter_mut().zip(&self.reduced) {
+            *side = 1.0_f64.copysign(*reduced);
+        }
         self.basis.basic.iter().for_each(|&column| self.point[column] = 0.0);
+        self.partial.fill(0.0);
+        self.dense.columns.accumulate(simd, &mut self.partial, self.point.iter().copied().enumerate());
     }
 
     /// Sets the multipliers that cancel the entries of `reduced` in the basic columns.
     #[inline(always)]
     fn cancel_basic_costs<S: Simd>(&mut self, simd: S) {
-        self.operand[..self.inverse.width()].fill(0.0);
-        for (position, &column) in self.basis.basic.iter().enumerate().filter(|(_, column)| **column != SLACK) {
-            add_multiple(simd, &mut self.operand, self.reduced[column], self.inverse.row(position));
+        self.product[self.inverse.height().saturating_sub(LANES)..][..LANES].fill(0.0);
+        for (cost, &column) in self.product.iter_mut().zip(&self.basis.basic) {
+            *cost = if column == SLACK { 0.0 } else { self.reduced[column] };
         }
-        self.basis.multipliers.copy_from_slice(&self.operand[..self.basis.active.len()]);
+        self.inverse.apply_transposed(simd, &self.product, &mut self.multipliers);
     }
 
-    /// Makes a constraint active with its own slack basic, and returns the slack's position.
+    /// Makes a constraint active with its own slack basic. Returns the slack's position, whose row is left in `operand`.
     #[inline(always)]
-    fn activate<S: Simd>(&mut self, simd: S, program: &Program, index: usize) -> usize {
-        let Basis { active, multipliers, basic } = &mut self.basis;
-        self.inverse.push(simd, |position| program.entry(index, basic[position]));
+    fn activate<S: Simd>(&mut self, simd: S, index: usize) -> usize {
+        let (Basis { active, basic }, row) = (&mut self.basis, self.dense.rows.get(index));
+        self.product[self.inverse.height().saturating_sub(LANES)..][..LANES].fill(0.0);
+        self.product.iter_mut().zip(&*basic).for_each(|(to, &column)| *to = row[column]);
+        self.inverse.apply_transposed(simd, &self.product, &mut self.operand);
+        self.inverse.push(simd, &self.operand);
+        (self.operand[active.len()], self.multipliers[active.len()]) = (-1.0, 0.0);
         active.push(index);
-        multipliers.push(0.0);
         basic.push(SLACK);
         basic.len() - 1
     }
@@ -188,152 +197,138 @@ impl Solver {
     fn deactivate(&mut self, position: usize, place: usize) {
         self.inverse.swap_remove(position, place);
         self.basis.basic.swap_remove(position);
-        self.basis.multipliers.swap_remove(place);
         self.sides[self.basis.active.swap_remove(place)] = 0.0;
+        self.multipliers[place] = self.multipliers[self.basis.active.len()];
     }
 
     #[inline(always)]
-    fn enter_column<S: Simd>(&mut self, simd: S, program: &Program, position: usize, column: usize) {
-        self.operand[..self.inverse.width()].fill(0.0);
-        self.operand.iter_mut().zip(&self.basis.active).for_each(|(to, &index)| *to = program.entry(index, column));
-        self.inverse.apply(simd, &self.operand, &mut self.product);
+    fn enter_column<S: Simd>(&mut self, simd: S, position: usize, column: usize) {
+        let entries = self.dense.columns.get(column);
+        self.inverse.apply(simd, self.basis.active.iter().map(|&index| entries[index]), &mut self.product);
         self.inverse.exchange(simd, position, &self.product);
         self.basis.basic[position] = column;
     }
 
-    /// Finds the variable that should leave the basis: a basic column, or else the slack of a violated constraint.
+    /// Moves a column to a bound, or to zero as it becomes basic.
     #[inline(always)]
-    fn price<S: Simd>(&mut self, simd: S, program: &Program) -> Option<Violation> {
-        self.operand[..self.inverse.width()].fill(0.0);
-        for (residual, &index) in self.operand.iter_mut().zip(&self.basis.active) {
-            let Constraint { lower, upper, .. } = program.constraints[index];
-            *residual =
-                if self.sides[index] > 0.0 { upper } else { lower } - dot(simd, program.row(index), &self.point);
-        }
-        self.inverse.apply(simd, &self.operand, &mut self.product);
-        let (mut worst, mut merit) = (None, 0.0);
-        for (position, value) in self.product[..self.basis.basic.len()].iter().enumerate() {
-            let excess = value.abs() - 1.0;
-            if excess > 2.0 * FEASIBLE {
-                // Dual steepest edge: the fall of the bound for a step of unit length in the multipliers.
-                let row = self.inverse.row(position);
-                let steepness = excess * excess / dot(simd, row, row);
-                if steepness > merit {
-                    (worst, merit) = (Some(Violation { position, sign: value.signum(), excess }), steepness);
-                }
-            }
-        }
-
-        self.basis.basic.iter().zip(&self.product).for_each(|(&column, &value)| self.point[column] = value);
-        let (mut violated, mut largest) = (None, merit.sqrt() * crate::horizon::tune(0, 2.0));
-        for (index, Constraint { lower, upper, .. }) in program.constraints.iter().enumerate() {
-            if self.sides[index] == 0.0 {
-                let value = dot(simd, program.row(index), &self.point);
-                let excess = (value - upper).max(lower - value);
-                if excess > largest && excess > FEASIBLE * (upper - lower) + NOISE {
-                    (violated, largest) = (Some((index, if value > *upper { 1.0 } else { -1.0 })), excess);
-                }
-            }
-        }
-        self.basis.basic.iter().for_each(|&column| self.point[column] = 0.0);
-        let Some((index, sign)) = violated else { return worst };
-        Some(Violation { position: self.activate(simd, program, index), sign, excess: largest })
+    fn place<S: Simd>(&mut self, simd: S, column: usize, side: f64) {
+        add_multiple(simd, &mut self.partial, side - self.point[column], self.dense.columns.get(column));
+        self.point[column] = side;
     }
 
-    /// Moves the multipliers as far as that lowers the bound. Returns false if it falls without end.
+    /// Finds the variable that is furthest outside its sides for the distance between them, and makes it basic.
     #[inline(always)]
-    fn pivot<S: Simd>(&mut self, simd: S, program: &Program, Violation { position, sign, excess }: Violation) -> bool {
-        let (columns, size) = (self.point.len(), self.basis.active.len());
-        let direction = &mut self.operand[..size];
-        direction.iter_mut().zip(self.inverse.row(position)).for_each(|(rate, entry)| *rate = -sign * entry);
-        self.rates.fill(0.0);
-        let mut count = 0;
-        for (place, (&index, &rate)) in self.basis.active.iter().zip(&*direction).enumerate() {
-            add_multiple(simd, &mut self.rates, -rate, program.row(index));
-            let Constraint { lower, upper, .. } = program.constraints[index];
-            let (ratio, weight) = (-self.basis.multipliers[place] / rate, (upper - lower) * rate.abs());
-            self.breakpoints[count] = Breakpoint { ratio, weight, variable: columns + place };
-            count += usize::from(self.sides[index] * rate < -PIVOT);
+    fn price<S: Simd>(&mut self, simd: S) -> Option<Violation> {
+        let Dense { lower, upper, weights, columns, .. } = &self.dense;
+        for (residual, &index) in self.operand.iter_mut().zip(&self.basis.active) {
+            *residual = [lower[index], upper[index]][usize::from(self.sides[index] > 0.0)] - self.partial[index];
         }
-        let slacks = count;
-        for (variable, (rate, side)) in self.rates.iter().zip(&self.point).enumerate() {
-            self.breakpoints[count].variable = variable;
-            count += usize::from(side * rate < -PIVOT);
-        }
-        for point in &mut self.breakpoints[slacks..count] {
-            let rate = self.rates[point.variable];
-            (point.ratio, point.weight) = (-self.reduced[point.variable] / rate, 2.0 * rate.abs());
-        }
-        let Some(passed) = weighted_select(&mut self.breakpoints[..count], excess) else { return false };
+        self.inverse.apply(simd, self.operand[..self.basis.active.len()].iter().copied(), &mut self.product);
+        self.values.copy_from_slice(&self.partial);
+        let basic = self.basis.basic.iter().copied().zip(self.product.iter().copied());
+        columns.accumulate(simd, &mut self.values, basic.clone());
+        let sizes = basic.enumerate().map(|(position, (_, value))| self.labels.label_one(value.abs(), position));
+        let furthest = sizes.fold(0.0, |furthest, size| if size > furthest { size } else { furthest });
 
-        let Breakpoint { ratio, variable, .. } = self.breakpoints[passed];
-        for point in &self.breakpoints[..passed] {
-            match point.variable.checked_sub(columns) {
-                Some(place) => self.sides[self.basis.active[place]] *= -1.0,
-                None => self.point[point.variable] *= -1.0,
-            }
+        let (zero, mut largest) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
+        let [low, high, weight, side] = [lower, upper, weights, &self.sides].map(|values| S::as_simd_f64s(values).0);
+        for (place, &value) in S::as_simd_f64s(&self.values).0.iter().enumerate() {
+            let excess = simd.max_f64s(simd.sub_f64s(value, high[place]), simd.sub_f64s(low[place], value));
+            let share = self.labels.label(simd, simd.mul_f64s(excess, weight[place]), place);
+            let is_greater = simd.greater_than_f64s(share, largest);
+            largest = simd.select_f64s(simd.and_m64s(is_greater, simd.equal_f64s(side[place], zero)), share, largest);
         }
-        add_multiple(simd, &mut self.reduced, ratio, &self.rates);
-        self.basis.multipliers.iter_mut().zip(&*direction).for_each(|(multiplier, rate)| *multiplier += ratio * rate);
+        let largest = simd.reduce_max_f64s(largest);
+        let share = (furthest - 1.0) / 2.0;
+        if largest <= FEASIBLE.max(COLUMN_SHARE * share) {
+            let position = self.labels.position(furthest);
+            let value = self.product[position];
+            return (share > FEASIBLE).then_some(Violation {
+                position,
+                sign: value.signum(),
+                excess: value.abs() - 1.0,
+            });
+        }
+        let index = self.labels.position(largest);
+        let (above, below) = (self.values[index] - upper[index], lower[index] - self.values[index]);
+        Some(Violation {
+            position: self.activate(simd, index),
+            sign: 1.0_f64.copysign(above),
+            excess: above.max(below),
+        })
+    }
+
+    /// Finds the direction in which the multipliers move, in `operand`, and the step at which each variable flips.
+    #[inline(always)]
+    fn find_ratios<S: Simd>(&mut self, simd: S, position: usize, sign: f64) {
+        let columns = self.point.len();
+        self.rates.fill(0.0);
+        self.ratios[columns..][..self.inverse.height()].fill(NEVER);
+        for (place, (&index, entry)) in self.basis.active.iter().zip(self.inverse.row(position)).enumerate() {
+            let rate = -sign * entry;
+            self.operand[place] = rate;
+            let ratio = self.labels.label_one((-self.multipliers[place] / rate).max(NO_STEP), columns + place);
+            self.ratios[columns + place] = if self.sides[index] * rate < -PIVOT { ratio } else { NEVER };
+        }
+        let terms = self.basis.active.iter().zip(&self.operand).map(|(&index, rate)| (index, -rate));
+        self.dense.rows.accumulate(simd, &mut self.rates, terms);
+        let (pivot, no_step, never) = (simd.splat_f64s(-PIVOT), simd.splat_f64s(NO_STEP), simd.splat_f64s(NEVER));
+        let [rates, reduced, point] = [&self.rates, &self.reduced, &self.point].map(|values| S::as_simd_f64s(values).0);
+        for (place, out) in S::as_mut_simd_f64s(&mut self.ratios[..columns]).0.iter_mut().enumerate() {
+            let ratio = simd.max_f64s(simd.neg_f64s(simd.div_f64s(reduced[place], rates[place])), no_step);
+            let flips = simd.less_than_f64s(simd.mul_f64s(point[place], rates[place]), pivot);
+            *out = simd.select_f64s(flips, self.labels.label(simd, ratio, place), never);
+        }
+    }
+
+    /// Moves the multipliers as far as that lowers the bound, flipping each variable that they pass on the way.
+    ///
+    /// Returns false if the bound falls without end.
+    #[inline(always)]
+    fn pivot<S: Simd>(&mut self, simd: S, violation: Violation) -> bool {
+        let (Violation { position, sign, mut excess }, columns) = (violation, self.point.len());
+        self.find_ratios(simd, position, sign);
+        let (variable, step) = loop {
+            let ratio = least(simd, &self.ratios[..columns + self.inverse.height()]);
+            let variable = self.labels.position(ratio);
+            if !(NO_STEP / 2.0..NEVER / 2.0).contains(&ratio) {
+                return false;
+            }
+            self.ratios[variable] = NEVER;
+            if let Some(place) = variable.checked_sub(columns) {
+                let (index, rate) = (self.basis.active[place], self.operand[place]);
+                excess -= (self.dense.upper[index] - self.dense.lower[index]) * rate.abs();
+                if excess <= 0.0 {
+                    break (variable, -self.multipliers[place] / rate);
+                }
+                self.sides[index] = -self.sides[index];
+            } else {
+                excess -= 2.0 * self.rates[variable].abs();
+                if excess <= 0.0 {
+                    break (variable, -self.reduced[variable] / self.rates[variable]);
+                }
+                self.place(simd, variable, -self.point[variable]);
+            }
+        };
+
+        let size = self.basis.active.len();
+        add_multiple(simd, &mut self.reduced, step, &self.rates);
+        self.multipliers[..size]
+            .iter_mut()
+            .zip(&self.operand)
+            .for_each(|(multiplier, rate)| *multiplier += step * rate);
         match self.basis.basic[position] {
             SLACK => self.sides[self.basis.active[position]] = sign,
-            column => self.point[column] = sign,
+            column => self.place(simd, column, sign),
         }
         if let Some(place) = variable.checked_sub(columns) {
-            (0..size).for_each(|row| self.product[row] = -self.inverse.row(row)[place]);
+            self.product.iter_mut().zip(self.inverse.column(place)).for_each(|(to, entry)| *to = -entry);
             self.inverse.exchange(simd, position, &self.product);
             self.deactivate(position, place);
         } else {
-            self.point[variable] = 0.0;
-            self.enter_column(simd, program, position, variable);
+            self.place(simd, variable, 0.0);
+            self.enter_column(simd, position, variable);
         }
         true
     }
-}
-
-#[pulp::with_simd(maximise = pulp::Arch::new())]
-#[inline(always)]
-fn maximise_with<S: Simd>(
-    simd: S,
-    solver: &mut Solver,
-    program: &Program,
-    cost: &[f64],
-    basis: &mut Basis,
-    pivots: usize,
-) -> Result<f64, Fault> {
-    solver.start(simd, program, cost, basis);
-    for _ in 0..pivots {
-        let Some(violation) = solver.price(simd, program) else { break };
-        crate::horizon::count(0, 1);
-        if !solver.pivot(simd, program, violation) {
-            // The direction is a Farkas certificate if it proves that zero is negative.
-            solver.rates.fill(0.0);
-            let ray = solver.basis.active.iter().copied().zip(solver.operand.iter().copied());
-            if program.certify(simd, &mut solver.rates, ray) < 0.0 {
-                return Err(Fault::Contradiction);
-            }
-            crate::horizon::count(4, 1);
-            break;
-        }
-    }
-    crate::horizon::count(1, 1);
-    crate::horizon::count(2, program.len());
-    crate::horizon::count(3, cost.len());
-    crate::horizon::count(5, solver.basis.active.len());
-    solver.reduced.copy_from_slice(cost);
-    solver.cancel_basic_costs(simd);
-    std::mem::swap(basis, &mut solver.basis);
-    Ok(program.certify(simd, &mut solver.reduced, basis.weights()))
-}
-
-/// Returns a proved upper bound on `cost * xi` over the unit box with each row in its range, after at most `pivots`
-/// pivots; or None with a proof that there is no such point. It lets the solver be tested apart from any plant.
-pub fn bound_of_program(cost: &[f64], rows: &Rows, ranges: &[Interval], pivots: usize) -> Option<f64> {
-    let (mut program, mut objective) = (Program::default(), Objective::default());
-    for (index, &range) in ranges.iter().enumerate() {
-        objective.set(&rows[index]);
-        program.push((0.0, &objective, 0.0), range, Stamp { step: 0, time: 0 }).ok()?;
-    }
-    objective.set(cost);
-    Solver::default().maximise(&program, &objective, &mut Basis::default(), pivots).ok()
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::Horizon;
 use super::cuts::{Cut, Mark, Side};
-use super::program::Stamp;
+use super::sets::Sets;
 use super::window::Window;
 use crate::arithmetic::interval::Interval;
 use crate::batch::Batch;
@@ -71,9 +71,9 @@ impl Smoother {
 
     /// Takes note of the row that the forward pass has just finished.
     fn follow(&mut self, step: usize) {
-        let Horizon { windows, trail, .. } = &self.engine.filter;
+        let Horizon { sets, trail, .. } = &self.engine.filter;
         self.y.extend_from_slice(&trail.y);
-        let (oldest, restarts) = (&windows[0], trail.restarts);
+        let (oldest, restarts) = (&sets.windows[0], trail.restarts);
         let current = self.blocks.last_mut().filter(|block| block.restarts == restarts);
         let start = if let Some(block) = current {
             block.rows.end = step + 1;
@@ -97,33 +97,31 @@ impl Smoother {
     fn smooth(&mut self, block: &Block, later: &[Cut], log: &mut Batch<'_>) -> Result<Vec<Cut>, Fault> {
         let before = self.blocks.last().filter(|before| before.restarts == block.restarts).map(|before| before.last);
         let (mut window, marks) = self.rebuild(block, later, log)?;
-        let (Horizon { settings, space, .. }, states) = (&mut self.engine.filter, log.sizes.states);
+        let (Horizon { settings, sets: Sets { solver, .. }, .. }, states) = (&mut self.engine.filter, log.sizes.states);
         let mut found = Vec::new();
         for step in block.rows.clone().rev() {
             let mark = &marks[step - block.first];
-            for (state, known) in mark.bounds[..states].iter().enumerate() {
-                let solved = window.solve(state, Some(mark), log.rows() - step, space)?;
-                found.push((step * states + state, known.meet(solved).ok_or(Fault::Contradiction)?));
-            }
+            let mut bounds = mark.bounds[..states].to_vec();
+            window.solve(&mut bounds, Some(mark), log.rows() - step, solver)?;
+            found.push((step, bounds));
         }
-        found.into_iter().for_each(|(at, bound)| (log.lower[at], log.upper[at]) = (bound.lower, bound.upper));
+        found.into_iter().for_each(|(step, bounds)| super::report(&bounds, &mut log.part(step, 1)));
         let most = settings.cuts(block.anchor.center.len());
-        Ok(before.map_or(Vec::new(), |last| window.cuts(&marks[last - block.first], Side::After(last), most, space)))
+        Ok(before.map_or(Vec::new(), |last| window.cuts(&marks[last - block.first], Side::After(last), most, solver)))
     }
 
     /// Returns a block's window, with its cuts from both sides, and the state at each of its rows.
     fn rebuild(&mut self, block: &Block, later: &[Cut], log: &mut Batch<'_>) -> Result<(Window, Vec<Mark>), Fault> {
-        let Horizon { settings, source, space, held, .. } = &mut self.engine.filter;
-        let (sizes, rows, is_linear) = (log.sizes, log.rows(), source.is_linear());
+        let Horizon { settings, source, sets: Sets { solver, .. }, held, .. } = &mut self.engine.filter;
+        let (sizes, is_linear) = (log.sizes, source.is_linear());
         let mut window = Window::new(settings.joint(&block.anchor.zonotope()), block.first);
         let (mut marks, mut bounds) = (Vec::new(), block.anchor.bounds.clone());
         for step in block.first..=block.last {
             let row = Batch { y: &self.y[step * sizes.outputs..][..sizes.outputs], ..log.part(step, 1) };
-            let stamp = Stamp { step, time: rows - step };
             if step > block.first
                 && let Some(equations) = source.transition(held, row.elapsed(), &mut bounds)?
             {
-                window.apply(equations, stamp, space)?;
+                window.apply(equations, step, solver)?;
                 window.advance(step, equations.stage);
             }
             super::narrow(
@@ -131,12 +129,12 @@ impl Smoother {
                 row.lower.iter().zip(&*row.upper).map(|(&low, &high)| Interval::new(low, high)),
             )?;
             let equations = source.readings(step, &row, &mut bounds)?;
-            window.apply(equations, stamp, space)?;
+            window.apply(equations, step, solver)?;
             // Of a linear plant's bounds, only those next to rows that the window does not hold say anything new.
             let is_new = !is_linear || step == block.first || step == block.rows.end;
             for (state, &limits) in settings.limits.iter().enumerate() {
-                window.recentre(state, bounds[state], stamp, space)?;
-                window.confine(state, if is_new { bounds[state] } else { limits }, stamp, space)?;
+                window.recentre(state, bounds[state], step, solver)?;
+                window.confine(state, if is_new { bounds[state] } else { limits }, step, solver)?;
             }
             marks.push(Mark::of(&window.joint, &bounds));
             if equations.stage.computed > 0 {
@@ -146,8 +144,8 @@ impl Smoother {
             held.clear();
             held.extend(row.inputs());
         }
-        window.receive(&block.cuts, &marks[0], block.first, space)?;
-        window.receive(later, &marks[marks.len() - 1], block.last + 1, space)?;
+        window.receive(&block.cuts, &marks[0], block.first, solver)?;
+        window.receive(later, &marks[marks.len() - 1], block.last + 1, solver)?;
         Ok((window, marks))
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Horizon;
 use super::cuts::Mark;
-use super::program::{Constraint, Program, Stamp};
+use super::program::{Constraint, Program};
 use super::simplex::Basis;
 use super::window::Window;
 use crate::arithmetic::interval::Interval;
@@ -18,11 +18,11 @@ impl Horizon {
     pub fn save(&self) -> State {
         State::new()
             .with("step", self.step)
-            .with("set", self.filter.save())
+            .with("set", self.sets.filter.save())
             .with("bounds", intervals(&self.bounds))
             .with("inputs", intervals(&self.held))
-            .with("windows", self.windows.iter().map(Window::save).collect::<State>())
-            .with(HINTS, self.budget.save().with("checks", self.filter.checks.len()))
+            .with("windows", self.sets.windows.iter().map(Window::save).collect::<State>())
+            .with(HINTS, self.sets.budget.save().with("checks", self.sets.filter.checks.len()))
     }
 
     /// Moves an engine that is at step 0 to where [`Self::save`] left one with the same plant.
@@ -30,13 +30,14 @@ impl Horizon {
         self.step = state.count("step")?;
         self.bounds = read_intervals(state, "bounds", self.bounds.len())?;
         self.held = read_intervals(state, "inputs", self.held.len())?;
-        let windows = state.list("windows")?.into_iter().map(|window| Window::restored(window, self.filter.clone()));
-        self.windows = windows.collect::<Result<_>>()?;
-        if self.windows.is_empty() {
+        let windows =
+            state.list("windows")?.into_iter().map(|window| Window::restored(window, self.sets.filter.clone()));
+        self.sets.windows = windows.collect::<Result<_>>()?;
+        if self.sets.windows.is_empty() {
             return Err(StateError::new("windows", "one window or more"));
         }
-        restore_set(&mut self.filter, state)?;
-        self.budget.restore(state.hints(), &self.filter);
+        restore_set(&mut self.sets.filter, state)?;
+        self.sets.budget.restore(state.hints(), &self.sets.filter);
         Ok(())
     }
 }
@@ -79,12 +80,17 @@ impl Window {
                 return Err(StateError::new("constraints", "scaled to a size near one"));
             }
             let length = matrix[index].iter().rposition(|entry| *entry != 0.0).map_or(0, |last| last + 1);
-            let stamp = Stamp { step: steps[index], time: used.get(index).copied().unwrap_or(steps[index]) };
-            program.push_scaled(&matrix.view().padded(index)[..length.next_multiple_of(LANES)], range, stamp);
+            let used = used.get(index).copied().unwrap_or(0);
+            program.push_scaled(
+                &matrix.view().padded(index)[..length.next_multiple_of(LANES)],
+                range,
+                steps[index],
+                used,
+            );
         }
         let basis = |basis: &State| {
             let [active, basic] = ["active", "basic"].map(|name| read_counts(basis, name).unwrap_or_default());
-            Basis { active, basic, multipliers: Vec::new() }
+            Basis { active, basic }
         };
         let mark = |name: &str| {
             state.has(name).then(|| Mark::restored(state.tree(name)?, states, columns).map(Arc::new)).transpose()

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::cuts::Mark;
-use super::program::{Objective, Program, Stamp};
-use super::simplex::{Basis, Solver};
+use super::program::Program;
+use super::simplex::Basis;
+use super::solver::Solver;
 use crate::arithmetic::interval::Interval;
 use crate::arithmetic::rounding::add_up;
-use crate::kernels::rows::{LANES, Rows};
+use crate::kernels::rows::Rows;
 use crate::model::forms::Fault;
 use crate::model::source::Equations;
 use crate::model::stage::Stage;
@@ -15,13 +16,6 @@ use crate::online::Joint;
 
 /// A state whose generators reach this many times as far as its bounds would leave the linear programs few digits.
 const LOOSE: f64 = 1e5;
-
-/// Working space, which carries nothing from one call to the next.
-#[derive(Clone, Default)]
-pub struct Workspace {
-    pub solver: Solver,
-    pub objective: Objective,
-}
 
 /// The set `joint`, for those values of its noise that meet the constraints of `program`.
 ///
@@ -34,7 +28,7 @@ pub struct Window {
     pub first: usize,
     /// The columns of the set that it started from.
     pub arrival: usize,
-    /// How much of the log it has taken; see [`super::Horizon`].
+    /// How much of the log it has taken; see [`super::settings::ageing`].
     pub age: usize,
     /// The state at its first row, once that has been taken.
     pub anchor: Option<Arc<Mark>>,
@@ -69,7 +63,7 @@ impl Window {
     }
 
     /// Applies a step's equations, and keeps their checks as constraints.
-    pub fn apply(&mut self, equations: Equations<'_>, stamp: Stamp, space: &mut Workspace) -> Result<(), Fault> {
+    pub fn apply(&mut self, equations: Equations<'_>, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         let first = self.joint.generators.columns();
         if self.joint.propagate(equations) {
             return Err(Fault::Contradiction);
@@ -79,7 +73,7 @@ impl Window {
             self.joint.measure_state();
         }
         self.fold_private_noise(first, equations.stage);
-        self.keep_checks(stamp, space)
+        self.keep_checks(step, solver)
     }
 
     /// Makes the computed rows of `stage` the state.
@@ -111,25 +105,25 @@ impl Window {
         joint.generators.resize(kept);
     }
 
-    fn keep_checks(&mut self, stamp: Stamp, space: &mut Workspace) -> Result<(), Fault> {
+    fn keep_checks(&mut self, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         for check in self.joint.checks.clone() {
             if self.joint.usable[check] {
-                self.constrain(check, Interval::point(0.0), stamp, space)?;
+                self.constrain(check, Interval::point(0.0), step, solver)?;
             }
         }
         Ok(())
     }
 
-    fn constrain(&mut self, row: usize, range: Interval, stamp: Stamp, space: &mut Workspace) -> Result<(), Fault> {
-        space.objective.set(&self.joint.generators[row]);
-        self.program.push((self.joint.center[row], &space.objective, self.joint.roundoff[row]), range, stamp)
+    fn constrain(&mut self, row: usize, range: Interval, step: usize, solver: &mut Solver) -> Result<(), Fault> {
+        solver.objective.set(&self.joint.generators[row]);
+        self.program.push((self.joint.center[row], &solver.objective, self.joint.roundoff[row]), range, step, 0)
     }
 
     /// Adds that a state lies in `range`, as a constraint alone. [`Program::truncate`] takes it back.
-    pub fn confine(&mut self, state: usize, range: Interval, stamp: Stamp, space: &mut Workspace) -> Result<(), Fault> {
+    pub fn confine(&mut self, state: usize, range: Interval, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         let own = self.hull(state);
         if own.is_bounded() && own.meet(range) != Some(own) {
-            self.constrain(self.joint.state().start + state, range, stamp, space)?;
+            self.constrain(self.joint.state().start + state, range, step, solver)?;
         }
         Ok(())
     }
@@ -137,53 +131,43 @@ impl Window {
     /// If a state is unbounded or far wider than `range`, corrects the set by that as a filter would.
     ///
     /// The check is kept as a constraint, so nothing is lost.
-    pub fn recentre(
-        &mut self,
-        state: usize,
-        range: Interval,
-        stamp: Stamp,
-        space: &mut Workspace,
-    ) -> Result<(), Fault> {
+    pub fn recentre(&mut self, state: usize, range: Interval, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         if self.hull(state).width() > LOOSE * range.width() {
             if self.joint.check_state(state, range) | self.joint.screen_checks() {
                 return Err(Fault::Contradiction);
             }
-            self.keep_checks(stamp, space)?;
+            self.keep_checks(step, solver)?;
             self.joint.correct();
             self.joint.measure_state();
         }
         Ok(())
     }
 
-    /// Returns the least and the greatest value of a state, now or at a mark, that the constraints allow.
+    /// Narrows the bounds of the first states, now or at a mark, to what the constraints allow.
     pub fn solve(
         &mut self,
-        state: usize,
+        bounds: &mut [Interval],
         at: Option<&Mark>,
         time: usize,
-        space: &mut Workspace,
-    ) -> Result<Interval, Fault> {
-        let (center, row, error) = at.map_or_else(|| Mark::row_of(&self.joint, state), |mark| mark.row(state));
-        if !error.is_finite() {
-            return Ok(Interval::ENTIRE);
-        }
-        let Workspace { solver, objective } = space;
-        objective.set(row);
-        objective.entries.resize(self.joint.generators.columns().next_multiple_of(LANES), 0.0);
-        self.bases.resize(self.bases.len().max(2 * state + 2), Basis::default());
-        let mut reach = [objective.radius; 2];
-        if self.program.len() > 0 && !objective.is_constant() {
-            for (reach, basis) in reach.iter_mut().zip(&mut self.bases[2 * state..]) {
-                if super::tune(1, 1.0) == 0.0 {
-                    *basis = Basis::default();
-                }
-                *reach = solver.maximise(&self.program, objective, basis, pivots(&self.program))?;
-                basis.active.iter().for_each(|&index| self.program.constraints[index].used = time);
-                objective.negate();
+        solver: &mut Solver,
+    ) -> Result<(), Fault> {
+        solver.load(&self.program, self.joint.generators.columns());
+        self.bases.resize(2 * bounds.len(), Basis::default());
+        for (state, (bound, bases)) in bounds.iter_mut().zip(self.bases.chunks_mut(2)).enumerate() {
+            let (center, row, error) = at.map_or_else(|| Mark::row_of(&self.joint, state), |mark| mark.row(state));
+            if !error.is_finite() {
+                continue;
             }
+            solver.objective.set(row);
+            let mut ends = [center, -center];
+            for (end, basis) in ends.iter_mut().zip(bases) {
+                *end = add_up(*end, add_up(solver.maximise(&self.program, basis, pivots(&self.program))?, error));
+                basis.active.iter().for_each(|&index| self.program.constraints[index].used = time);
+                solver.objective.negate();
+            }
+            *bound = bound.meet(Interval::new(-ends[1], ends[0])).ok_or(Fault::Contradiction)?;
         }
-        let (lower, upper) = (-add_up(-center, add_up(reach[1], error)), add_up(center, add_up(reach[0], error)));
-        if lower <= upper { Ok(Interval::new(lower, upper)) } else { Err(Fault::Contradiction) }
+        Ok(())
     }
 }
 

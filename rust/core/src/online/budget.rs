@@ -30,11 +30,6 @@ impl Budget {
         Self { limit, method, separate_blocks, reducer: Reducer::new(method), spare: 0 }
     }
 
-    /// Returns the same budget, with no history.
-    pub fn restarted(&self) -> Self {
-        Self::new(self.limit, self.method, self.separate_blocks)
-    }
-
     /// Reduces the state if it needs it.
     pub fn enforce(&mut self, joint: &mut Joint) {
         debug_assert!(joint.state().all(|row| joint.is_measured(row)));
