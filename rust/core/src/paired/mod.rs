@@ -31,6 +31,11 @@ const CLOSE: f64 = 2e-3;
 /// Steps for which that must hold, beyond the length of the delay line.
 const CLOSE_STEPS: usize = 8;
 
+/// From this many states on an online step takes a good part of a millisecond. The fixed engine has then also settled
+/// once it is `AHEAD` in every state, for an eighth of its run, even if it has not forgotten its start.
+const COSTLY: usize = 64;
+const AHEAD: f64 = 0.99;
+
 /// The fixed engine starts again once the online set has shrunk to this share, since it is slow to forget a vast one.
 const SHRUNK: f64 = 1e-9;
 
@@ -131,11 +136,15 @@ impl Paired {
         }
         let own_width = |i: usize| own.upper[i] - own.lower[i] - 2.0 * steady.extra(i);
         let as_tight = states.clone().all(|i| own_width(i) <= (1.0 + CLOSE) * (row.upper[i] - row.lower[i]));
-        self.close_steps = if as_tight && steady.fixed.has_forgotten(CLOSE) { self.close_steps + 1 } else { 0 };
+        let ahead =
+            states.len() >= COSTLY && states.clone().all(|i| own_width(i) < AHEAD * (row.upper[i] - row.lower[i]));
+        let forgotten = steady.fixed.has_forgotten(CLOSE);
+        self.close_steps = if ahead || (as_tight && forgotten) { self.close_steps + 1 } else { 0 };
+        let enough = CLOSE_STEPS + delay_line + if forgotten { 0 } else { steady.fixed.steps() / 8 };
         for i in states {
             (row.lower[i], row.upper[i]) = (row.lower[i].max(own.lower[i]), row.upper[i].min(own.upper[i]));
         }
-        if !self.settled && (self.close_steps >= CLOSE_STEPS + delay_line || steady.fixed.is_frozen()) {
+        if !self.settled && (self.close_steps >= enough || steady.fixed.is_frozen()) {
             // The online engine forgets a start in about the time that the fixed one just took.
             self.backlog = Backlog::new(row.sizes, delay_line + 2 * (steady.fixed.steps() - 1));
             self.recursion.iter_mut().for_each(|recursion| recursion.select(steady.fixed.reported_radius()));
