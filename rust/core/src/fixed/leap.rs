@@ -16,7 +16,7 @@ use super::margin::raise;
 use super::network::{FIRST_GROUP, Group, Series, Tap};
 use super::pass::layer;
 use crate::arithmetic::ball::Ball;
-use crate::arithmetic::rounding::{EPSILON, GROW};
+use crate::arithmetic::rounding::{EPSILON, GROW, flush};
 use crate::kernels::layer::Layer;
 use crate::kernels::recurrence::Recurrence;
 use crate::kernels::rows::LANES;
@@ -40,7 +40,7 @@ pub struct Unrolled {
 /// The compiled equations of a state that leaps. Each has its terms in the known series, and its own matrix.
 pub struct Leap {
     step: (Layer, Recurrence),
-    stretch: (Layer, Recurrence),
+    stretch: (Vec<Layer>, Recurrence),
 }
 
 /// The leaps among the latest steps.
@@ -93,7 +93,7 @@ impl Unrolled {
 impl Leap {
     /// Lays the unrolled equation out for the tape, beside the ordinary step's `terms` and `matrix`.
     pub fn new(unrolled: &Unrolled, terms: Layer, matrix: &DMatrix<f64>, series: &[Series]) -> Self {
-        let far = layer(&unrolled.offset, unrolled.taps.iter(), &series[FIRST_GROUP], series, 1);
+        let far = layer(&unrolled.offset, unrolled.taps.iter(), &series[FIRST_GROUP], series, 1).into_panels();
         Self { step: (terms, Recurrence::new(matrix)), stretch: (far, Recurrence::new(&unrolled.power)) }
     }
 
@@ -113,8 +113,8 @@ impl Leap {
     fn land(&self, tape: &mut [f64], times: Range<usize>, landings: &mut Landings) {
         let (terms, power) = &self.stretch;
         let size = power.size();
-        terms.sweep(tape, times.clone(), STRETCH);
-        let rows = tape[terms.target.start + times.start * size - STRETCH * size..].chunks(STRETCH * size);
+        terms.iter().for_each(|panel| panel.sweep(tape, times.clone(), STRETCH));
+        let rows = tape[terms[0].target.start + times.start * size - STRETCH * size..].chunks(STRETCH * size);
         landings.states.clear();
         rows.take(landings.count + 1).for_each(|row| landings.states.extend_from_slice(&row[..size]));
         landings.states.extend([0.0; LANES]);
@@ -174,7 +174,7 @@ impl Landings {
 
 /// Keeps products away from the slow subnormal numbers.
 fn without_tiny(matrix: DMatrix<f64>) -> DMatrix<f64> {
-    matrix.map(|entry| if entry.abs() < 1e-60 { 0.0 } else { entry })
+    matrix.map(flush)
 }
 
 /// Whether the spectral radius of `|power|`, which no change of units moves, is not far above a dense rotation's.

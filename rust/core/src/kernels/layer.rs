@@ -34,7 +34,7 @@ pub struct Layer {
 }
 
 impl Layer {
-    /// Splits a layer for [`step_through`] into ones of at most eight lines, whose weights then stream in order.
+    /// Splits a layer into ones of at most eight lines, whose weights then stream in order.
     pub fn into_panels(self) -> Vec<Self> {
         let lines = self.target.length.div_ceil(LANES);
         let count = lines.div_ceil(8);
