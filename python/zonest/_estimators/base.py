@@ -131,10 +131,10 @@ class Estimator:
             start = self._engine.steps
             if system._horizon is not None:
                 require_matrices(system, start + 1)
-            result = self._engine.step(y, u) if t is None else None
+            result = self._engine.step(y, u) if t is None else self._timed_step(y, u, t)
             if result is None or not self._is_plain:
                 return self._checked_step(y, u, t, result)
-        return Bounds(result[0], result[1], result[2], None, system, None, start, self._method)
+        return Bounds(result[0], result[1], result[2], None, system, _label(t), start, self._method)
 
     @in_default_mode
     def run(
@@ -179,17 +179,22 @@ class Estimator:
         """Return a log that this estimator can take, or name the one that can."""
         return log if self._takes_intervals else log.without_intervals(self._method)
 
+    def _timed_step(self, y: object, u: object, t: object) -> tuple[Array, Array, bool] | None:
+        """Do as `Engine.step` does, for a sample that comes with its time."""
+        return None
+
     @in_default_mode
     def _checked_step(self, y: Any, u: Any, t: Any, taken: tuple[Array, Array, bool] | None) -> Bounds:
         """Take a sample that the engine could not take as it came, unless it was `taken`, and finish its result."""
+        index = None if taken is None else _label(t)
         if taken is None:
             sample = self._accepted(read_sample(self._system, y, u, t))
-            if sample.y_upper is None and sample.u_upper is None:
+            if sample.y_upper is None and sample.u_upper is None and sample.clock is None:
                 taken = self._engine.step(sample.y[0], sample.u[0])
             if taken is None:
                 return self._run(sample)._only_row()
         results = (taken[0][None], taken[1][None], np.array([taken[2]]), None)
-        return self._bounds(results, None, self._engine.steps - 1)._only_row()
+        return self._bounds(results, index, self._engine.steps - 1)._only_row()
 
     def _run(self, log: Log, set_entries: int | None = None, report: Callable[[int], object] | None = None) -> Bounds:
         """Take an accepted log. The engine is replaced only once all has gone well."""
@@ -260,6 +265,10 @@ def load(path: str | os.PathLike[str]) -> Estimator:
     estimator: Estimator = object.__new__(kind)
     estimator._restore(saved, os.fspath(path))
     return estimator
+
+
+def _label(t: Any) -> Array | None:
+    return None if t is None else np.array([t])
 
 
 def _frozen(value: Any) -> Any:

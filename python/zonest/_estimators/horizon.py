@@ -5,16 +5,18 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from zonest import _core
 from zonest._base import limits as _limits
 from zonest._base.arrays import as_count
+from zonest._base.float_mode import in_default_mode
 from zonest._base.types import Array
 from zonest._design.horizon import default_window, horizon_engine
 from zonest._estimators.base import Engine, Estimator
+from zonest._logs.clock import plain_elapsed
 from zonest._logs.signals import Log
 from zonest._models.system import System, as_system, require_matrices
 from zonest._results.assembly import Results
@@ -69,6 +71,12 @@ class MovingHorizonEstimator(Estimator):
     def _compile(system: System, x0: Any, design: Mapping[str, Any]) -> Engine:
         return _TimedEngine(system, horizon_engine(system, x0, design["window"]))
 
+    @in_default_mode
+    def _timed_step(self, y: object, u: object, t: object) -> tuple[Array, Array, bool] | None:
+        engine = cast("_TimedEngine", self._engine)
+        found = plain_elapsed(engine.stamp, t)
+        return None if found is None else engine.step_after(y, u, *found)
+
     def _feed(self, engine: Any, log: Log, set_entries: int | None, report: Callable[[int], object] | None) -> Results:
         with _naming_the_row(log):
             return engine.core.run(log.y, log.u, set_entries, report, engine.extras(log))
@@ -105,8 +113,22 @@ class _TimedEngine:
         return _TimedEngine(self.system, self.core.restored(state), stamp)
 
     def step(self, y: object, u: object) -> tuple[Array, Array, bool] | None:
-        # A flow can fail half-way, so it runs on a copy.
-        return None if self.system._continuous else self.core.step(y, u)
+        if not self.system._continuous:
+            return self.core.step(y, u)
+        return None if self.system.dt is None or self.stamp else self.step_after(y, u, self.system.dt, None)
+
+    def step_after(self, y: object, u: object, elapsed: float, stamp: str | None) -> tuple[Array, Array, bool] | None:
+        """Do as `step` does, a time `elapsed` after the row before. A flow can fail half-way, which is undone."""
+        before = self.core.copy(), self.stamp
+        try:
+            if (taken := self.core.step(y, u, elapsed)) is not None:
+                self.stamp = stamp
+            return taken
+        except BaseException as error:
+            self.core, self.stamp = before
+            if isinstance(error, _core.WorkError):
+                return None  # the checked path words the error
+            raise
 
     def extras(self, log: Log) -> tuple[Array | None, Array | None, Array | None]:
         """Return what the engine needs of a log beside y and u, and move the time stamp to the log's end."""

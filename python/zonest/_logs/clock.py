@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
@@ -71,3 +72,15 @@ class Clock(NamedTuple):
 
     def _seconds(self, ticks: Any) -> Any:
         return ticks * float(self.unit.numerator) / float(self.unit.denominator)
+
+
+def plain_elapsed(last: str | None, t: object) -> tuple[float, str] | None:
+    """Do the work of `Clock.elapsed` quickly for one row, or return None unless both times are floats in order."""
+    if last is None or not isinstance(t, float) or not last.startswith("seconds:"):
+        return None
+    top, _, bottom = last.removeprefix("seconds:").partition("/")
+    ratio = int(top), int(bottom or 1)
+    before, now = ratio[0] / ratio[1], float(t)
+    if before.as_integer_ratio() != ratio or not 0 <= now - before < math.inf:
+        return None
+    return now - before, "seconds:{}/{}".format(*now.as_integer_ratio()).removesuffix("/1")

@@ -61,10 +61,15 @@ impl Engine {
     ///
     /// Returns None, having done nothing, unless `y` and `u` are float64 vectors (or floats) that are finite and
     /// whole. Whatever else they are needs the checks of the Python side.
+    ///
+    /// A continuous plant needs the time `elapsed` since the row before. Its step may be long, so it does release the
+    /// GIL. After an error the engine is part-way.
+    #[pyo3(signature = (y, u, elapsed=None))]
     fn step<'py>(
         &mut self,
         y: &Bound<'py, PyAny>,
         u: &Bound<'py, PyAny>,
+        elapsed: Option<f64>,
     ) -> PyResult<Option<(NewVector<'py>, NewVector<'py>, bool)>> {
         let (py, sizes) = (y.py(), self.core.sizes());
         let mut numbers = Vec::with_capacity(sizes.outputs + sizes.inputs + 2 * sizes.states);
@@ -74,10 +79,14 @@ impl Engine {
         numbers.resize(sizes.outputs + sizes.inputs + 2 * sizes.states, 0.0);
         let (known, bounds) = numbers.split_at_mut(sizes.outputs + sizes.inputs);
         let ((y, u), (lower, upper)) = (known.split_at(sizes.outputs), bounds.split_at_mut(sizes.states));
-        let mut batch = Batch { sizes, y, u, extras: Extras::default(), lower, upper, alarm: &mut [false], sets: None };
+        let extras = Extras { elapsed: elapsed.as_slice(), ..Extras::default() };
+        let mut batch = Batch { sizes, y, u, extras, lower, upper, alarm: &mut [false], sets: None };
         // Only an engine that is catching up needs more than one piece, and that is long enough to let others run.
-        if guarded(|| self.core.advance(&mut batch))? == 0 {
+        if elapsed.is_some() || guarded(|| self.core.advance(&mut batch))? == 0 {
             detached(py, || while self.core.advance(&mut batch) == 0 {})?;
+        }
+        if self.core.exhausted().is_some() {
+            return Err(WorkError::new_err(0));
         }
         Ok(Some((PyArray1::from_slice(py, batch.lower), PyArray1::from_slice(py, batch.upper), batch.alarm[0])))
     }
