@@ -139,3 +139,14 @@ def test_a_simulation_stays_inside_the_tightest_bounds(f, size):
 def test_a_simulation_that_escapes_names_the_step():
     with pytest.raises(ValueError, match="at step 2"):
         zs.simulate(zs.ContinuousSystem(lambda x, u, w, p: x**2, states=1, dt=0.7), [1], 4)
+
+
+def test_a_first_time_is_not_mistaken_for_a_row_of_dt():
+    plant, x0 = pendulum(dt=0.05)
+    y, t = [1.6, 1.603, 1.65], [7.0, 7.01, 7.04]
+    estimator = zs.MovingHorizonEstimator(plant, x0)
+    last = [estimator.step(angle, t=time) for angle, time in zip(y, t, strict=True)][-1]
+    assert np.array_equal(last.upper, zs.estimate(plant, x0, y, t=t).upper[-1])
+    assert last.to_pandas().index.tolist() == [7.04]
+    with pytest.raises(ValueError, match="no times"):
+        estimator.step(1.7)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from continuous_plants import bang_bang, exact_path, linear
 from plants import box, holds
+from scipy.linalg import expm
 from scipy.optimize import brentq
 
 import zonest as zs
@@ -121,3 +122,22 @@ def test_the_bounds_do_not_depend_on_which_steps_were_kept():
     used.reset()
     again = used.run(np.zeros(len(t)), t=t)
     assert np.array_equal(first.lower, again.lower) and np.array_equal(first.upper, again.upper)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_reduced_noise_reaches_as_far_as_the_true_one_in_any_direction(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 6)
+    A, E, c = rng.normal(size=(n, n)) * rng.choice([0.1, 1, 4]), rng.normal(size=(n, 2)), rng.normal(size=n)
+    edges = np.linspace(0, 1, 41)
+    middles = (edges[:-1] + edges[1:]) / 2
+    signs = [np.sign(c @ expm(A * (1 - time)) @ E) for time in middles]
+    x = np.zeros(n)
+    step = expm(np.block([[A, E], [np.zeros((2, n + 2))]]) / 40)[:n]
+    for sign in signs:
+        x = step @ np.append(x, (1 - 1e-9) * sign)
+    plant = linear(A, E, C=c, V=1e-12 * abs(c @ x), dt=1)
+    bounds = zs.estimate(plant, box(0, n), [np.nan, c @ x])
+    assert not bounds.alarm.any() and holds(bounds[1:], x)
+    with pytest.warns(UserWarning, match="cannot explain"):
+        assert zs.estimate(plant, box(0, n), [np.nan, 1.6 * c @ x]).alarm[1]

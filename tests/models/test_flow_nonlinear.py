@@ -106,9 +106,10 @@ def test_limits_hold_between_the_rows_too():
 def test_too_much_work_names_the_row_and_loses_nothing():
     plant = zs.ContinuousSystem(lambda x, u, w, p: [1e6, 1e6 * np.sin(x[0])], lambda x, u, p: [x[1]], states=2, V=10)
     estimator = zs.MovingHorizonEstimator(plant, box(0, 2))
-    with pytest.raises(ValueError, match="row 2"):
-        estimator.run([0, 0, 0], t=[0, 1e-6, 10])
-    assert holds(estimator.run([0, 0], t=[0, 1e-6])[1:], [1, 1 - np.cos(1)])
+    estimator.step(0.0, t=0.0)
+    with pytest.raises(ValueError, match="row 1"):
+        estimator.run([0, 0], t=[1e-6, 10])
+    assert holds(estimator.step(0.0, t=1e-6), [1, 1 - np.cos(1)])
 
 
 def test_the_real_pendulum_from_every_50th_angle(data):
