@@ -185,12 +185,6 @@ class LinearSystem(System):
         guarantee covers the discrete plant that results: it leaves out noise that varies within a sample, and the
         rounding of the matrix exponential.
 
-        That can matter. A cart with ``|w| <= 1`` for its acceleration is pushed for half of each second and braked for
-        the rest, so a speed sensor with ``|v| <= 0.01`` reads zero each second. After 9 s the cart is at 2.25, yet the
-        discrete plant puts it within 0.1 of its start. `ContinuousSystem.from_statespace` lets w vary freely, and
-        bounds it by 2.34. Use that for a physical disturbance or uneven times, and this where w is itself sampled, or
-        for the speed of the estimators with fixed gains.
-
         What it leaves out can be large. Take a cart with a speed sensor (``|v| <= 0.01``) and a force ``|w| <= 1``,
         read once a second. Pushed for half of each second and braked for the rest, it is at rest at every reading, and
         after 9 s it has moved 2.25. No force that is constant over each second does that, so the bounds on its
