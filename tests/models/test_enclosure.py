@@ -123,6 +123,21 @@ def test_a_reading_never_excludes_the_point_that_gave_it(seed):
             assert (bounds.lower <= x).all() and (x <= bounds.upper).all(), (plant._output, lower, upper, x)
 
 
+def test_a_range_and_a_bearing_never_exclude_their_pose():
+    plant = zs.NonlinearSystem(
+        lambda x, *_: x, lambda x, *_: [np.hypot(x[0], x[1]), np.arctan2(x[1], x[0]) - x[2]], states=3, angles=[1]
+    )
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        x = rng.normal(0, 3, 3) * rng.choice([0, 1e-3, 1, 1, 1], 3)
+        lower, upper = (x + sign * rng.choice([0, 0.01, 0.5, 3, 9], 3) for sign in (-1, 1))
+        values = [mp.hypot(*x[:2]), mp.atan2(x[1], x[0]) - x[2] + 2 * mp.pi * int(rng.integers(-3, 4))]
+        low, high = np.transpose([floats_around(value) for value in values])
+        y = zs.Interval([low - rng.choice([0, 0.1, 2], 2)], [high + rng.choice([0, 0.1, 2], 2)])
+        bounds = zs.MovingHorizonEstimator(plant, zs.Zonotope.from_bounds(lower, upper)).run(y)
+        assert not bounds.alarm.any() and (bounds.lower <= x).all() and (x <= bounds.upper).all(), (lower, upper, x)
+
+
 def nudged(exact_value, noise):
     """Return the float nearest to value + noise whose distance from the value is at most that of the noise."""
     nearest = float(exact_value + Fraction(noise))

@@ -90,8 +90,6 @@ def _not(tape: Recorder, a: int) -> int:
 def _where(tape: Recorder, truth: int, a: int, b: int) -> int:
     """Choose by a truth value. The tape's own operation tests for a positive number, which saves the step."""
     name, operands, _ = tape.operation(truth)
-    if (known := tape.value(truth)) is not None:
-        return a if known else b
     if name == "subtract" and tape.value(operands[0]) == 1:
         return _where(tape, operands[1], b, a)
     return tape.apply("where", operands[0] if name == "step" else truth, a, b)

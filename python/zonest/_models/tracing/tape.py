@@ -82,6 +82,8 @@ class Recorder:
             return simpler
         if name in ("maximum", "where") and operands[-1] == operands[-2]:
             return operands[-1]
+        if name == "where" and (test := self.value(operands[0])) is not None:
+            return operands[1 if test > 0 else 2]
         commutes = name in ("add", "multiply", "maximum")
         return self._append(Operation(name, tuple(sorted(operands)) if commutes else operands, data))
 

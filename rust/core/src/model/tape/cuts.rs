@@ -10,8 +10,9 @@ use crate::arithmetic::interval::Interval;
 /// A remainder gets cuts if it makes up this share of some equation's width.
 const SHARE: f64 = 0.02;
 
-/// The most remainders that get cuts, for each equation.
+/// The most remainders that get cuts, for each equation and in all.
 const REMAINDERS: usize = 3;
+const MOST_REMAINDERS: usize = 24;
 
 /// A cut is kept if it removes this share of the range that its form has anyway.
 const DEPTH: f64 = 0.02;
@@ -33,7 +34,7 @@ impl Enclosure {
         shares.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
         shares.dedup_by_key(|(node, _)| *node);
         shares.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-        shares.truncate(REMAINDERS * self.emitter.rows.len());
+        shares.truncate(MOST_REMAINDERS.min(REMAINDERS * self.emitter.rows.len()));
         shares.iter().for_each(|(node, _)| self.cut_node(&tape.nodes[*node], *node));
         self.emitter.shares = shares;
     }
