@@ -130,3 +130,23 @@ def filterpy_filter(system, x0):
     kalman.F, kalman.B, kalman.H, kalman.x = system.A, system.B, system.C, x0.center.copy()
     kalman.P, kalman.Q, kalman.R = (part.generators @ part.generators.T for part in (x0, system.W, system.V))
     return kalman
+
+
+def zonoopt_horizon(system, x0, y, u, window):
+    """Constrained zonotopes over the last `window` rows, from the box that was found before them."""
+
+    def zonotope(matrix, part):
+        return zonoopt.Zono(csc_matrix(matrix @ part.generators), matrix @ part.center)
+
+    A, C, W, V = csc_matrix(system.A), csc_matrix(system.C), zonotope(system.E, system.W), zonotope(-system.F, system.V)
+    readings = [zonoopt.affine_map(V, csc_matrix(np.eye(len(row))), row) for row in y - u @ system.D.T]
+    boxes = []
+    for k in range(len(y)):
+        first = max(0, k - window)
+        X = zonoopt.interval_2_zono(boxes[first]) if first else zonotope(np.eye(len(system.A)), x0)
+        for row in range(first, k + 1):
+            if row > first:
+                X = zonoopt.minkowski_sum(zonoopt.affine_map(X, A, system.B @ u[row - 1]), W)
+            X = zonoopt.intersection(X, readings[row], C)
+        boxes.append(X.bounding_box())
+    return np.array([box.lower() for box in boxes]), np.array([box.upper() for box in boxes])

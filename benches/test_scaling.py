@@ -1,25 +1,11 @@
 """How time and memory grow with the log and the delay, and what the large designs cost."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from plants import box, cora, delay_example, holds, outside_data, quiet_log, slicot
-from workloads import OUTPUTS, Side, plant, simulated
+from workloads import OUTPUTS, Side, peak_memory, plant, simulated
 
 import zonest as zs
-
-CHUNKED = """
-import resource, numpy as np, zonest as zs, workloads
-estimator = zs.L1Filter(*workloads.plant(3))
-y, u = np.zeros((100_000, 2)), np.zeros((100_000, 1))
-for chunk in range(1000):
-    estimator.run(y, u)
-    if chunk in (9, 999):
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
 
 
 def test_time_is_linear_in_the_steps(compare):
@@ -34,9 +20,8 @@ def test_time_is_linear_in_the_steps(compare):
 
 
 def test_memory_is_flat(note):
-    output = subprocess.run([sys.executable, "-c", CHUNKED], cwd=Path(__file__).parent, capture_output=True, check=True)
-    early, late = map(int, output.stdout.split())
-    note(f"peak memory after 1e8 steps in chunks is {late / early:.4f} times that after 1e6")
+    early, late = peak_memory("L1Filter", rows=100_000, chunks=1000)
+    note(f"L1Filter: peak memory after 1e8 steps in chunks is {late / early:.4f} times that after 1e6")
     assert late >= early > 0
 
 

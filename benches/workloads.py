@@ -1,7 +1,10 @@
 """Random stable plants, and logs from them."""
 
+import subprocess
+import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +14,16 @@ import zonest as zs
 OUTPUTS = {3: 2, 12: 4, 48: 8, 200: 20}
 LONG_LOG = {3: 1_000_000, 12: 1_000_000, 48: 200_000, 200: 50_000}
 GENERATORS_A_STATE = 10
+
+CHUNKED = """
+import resource, numpy as np, zonest as zs, workloads
+estimator = zs.{kind}(*workloads.plant(3))
+y, u = np.zeros(({rows}, 2)), np.zeros(({rows}, 1))
+for chunk in range(1, {chunks} + 1):
+    estimator.run(y, u)
+    if chunk in (10, {chunks}):
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
 
 
 class Side(NamedTuple):
@@ -41,3 +54,10 @@ def simulated(system, steps):
 @cache
 def log(n):
     return simulated(plant(n)[0], LONG_LOG[n])
+
+
+def peak_memory(kind, rows, chunks):
+    """Return a new process's peak memory after an estimator has taken ten chunks of a log, and after all of them."""
+    program = CHUNKED.format(kind=kind, rows=rows, chunks=chunks)
+    output = subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parent, capture_output=True, check=True)
+    return map(int, output.stdout.split())

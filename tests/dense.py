@@ -69,15 +69,24 @@ class Dense:
             rows.extend((C @ x[-1] + F @ v + Fw @ w + np.outer(D @ u[k] - y[k], one))[~np.isnan(y[k])])
             delayed = sum(at(matrix, k) @ x[-1 - lag] for lag, matrix in system.delays.items())
             x.append(A @ x[-1] + delayed + np.outer(B @ u[k], one) + E @ w + H @ fresh("d", H.shape[1]))
-        self.last, self.rows = x[-2], np.reshape(rows, (-1, len(one)))
+        self.states, self.rows = x[history - 1 : -1], np.reshape(rows, (-1, len(one)))
 
-    def hull(self):
-        """The bounds on the last state, or None if the data are inconsistent."""
+    def hull(self, row=-1, limits=None):
+        """The bounds on one row's state, or None if the data are inconsistent. Finite `limits` hold at every row."""
+        within = {}
+        if limits is not None:
+            states, (lower, upper) = np.vstack(self.states), np.tile(limits, len(self.states))
+            within = {"A_ub": np.vstack([states, -states]), "b_ub": np.append(upper, -lower)}
         bounds = [(None, None) if kind == "d" else (-1, 1) for kind in self.kinds] + [(1, 1)]
         ends = []
-        for cost in (*self.last, *-self.last):
+        for cost in (*self.states[row], *-self.states[row]):
             found = linprog(
-                cost, A_eq=self.rows, b_eq=np.zeros(len(self.rows)), bounds=bounds, options={"presolve": False}
+                cost,
+                A_eq=self.rows,
+                b_eq=np.zeros(len(self.rows)),
+                bounds=bounds,
+                options={"presolve": False},
+                **within,
             )
             if found.status == 2:
                 return None

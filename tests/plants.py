@@ -79,6 +79,12 @@ def double_integrator():
     return zs.LinearSystem([[1, 0.1], [0, 1]], C=[1, 0], E=[0.005, 0.1], F=1)
 
 
+def uneven_double_integrator(steps):
+    periods = np.random.default_rng(0).uniform(0.02, 0.3, steps)
+    A, E = [[[1, dt], [0, 1]] for dt in periods], [[[dt * dt / 2], [dt]] for dt in periods]
+    return zs.LinearSystem(A, C=[1, 0], E=E, F=1)
+
+
 def heater(dt, w):
     """The two-heater lab board, with states TH1, TH2, TC1, TC2 and inputs Q1, Q2, Ta."""
     from scipy.signal import StateSpace

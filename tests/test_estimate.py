@@ -132,3 +132,24 @@ def test_uneven_sampling():
     assert holds(bounds, run.x) and bounds.width[20:].max() < 3
     with pytest.raises(ValueError, match="200 steps"):
         zs.estimate(plant, box(1, 2), np.zeros(201))
+
+
+EVERY_OTHER, ONE_GAP = np.where(np.arange(60) % 2, np.nan, 0), np.where(np.arange(60) == 30, np.nan, 0)
+LARGE = zs.LinearSystem(np.eye(33), C=np.eye(33), V=1)
+
+
+@pytest.mark.parametrize(
+    ("system", "y", "options", "method"),
+    [
+        (zs.LinearSystem(0.5, C=1, W=1, V=1), ONE_GAP, {}, "L1Filter"),
+        (zs.LinearSystem(0.5, C=1, W=1, V=1), ONE_GAP, {"tight": True}, "MovingHorizonEstimator"),
+        (zs.LinearSystem(0.5, C=1, W=1, V=1), EVERY_OTHER, {}, "MovingHorizonEstimator"),
+        (zs.LinearSystem(0.5, C=1, W=1, V=1), zs.Interval([0, 0], [1, 1]), {}, "MovingHorizonEstimator"),
+        (zs.LinearSystem(np.full((60, 1, 1), 0.5), C=1, W=1, V=1), ONE_GAP, {}, "MovingHorizonEstimator"),
+        (zs.LinearSystem(1, C=1, V=1), ONE_GAP, {}, "MovingHorizonEstimator"),
+        (LARGE, np.zeros((3, 33)), {}, "ZonotopicKalmanFilter"),
+        (LARGE, np.zeros((3, 33)), {"tight": True}, "MovingHorizonEstimator"),
+    ],
+)
+def test_the_choice_of_method(system, y, options, method):
+    assert zs.estimate(system, box(1, system.A.shape[-1]), y, **options).method == method

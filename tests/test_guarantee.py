@@ -104,6 +104,8 @@ METHODS = {
     "kalman": Method(zs.ZonotopicKalmanFilter, EVERYTHING),
     "exact": Method(zs.ExactEstimator, EVERYTHING),
     "exact-window": Method(partial(zs.ExactEstimator, window=2), "delay"),
+    "horizon": Method(zs.MovingHorizonEstimator, EVERYTHING),
+    "horizon-short": Method(partial(zs.MovingHorizonEstimator, window=2), EVERYTHING),
     "set-valued": Method(zs.SetValuedObserver, fixed=True),
     "set-valued-poles": Method(partial(zs.SetValuedObserver, poles=[0.1, 0.3, -0.4]), fixed=True),
     "set-valued-hinf": Method(partial(zs.SetValuedObserver, gain="hinf")),
@@ -139,7 +141,7 @@ for _reduction in REDUCTIONS:
 RICHEST = [(name, "+".join(method.serves.split()) or "plain") for name, method in METHODS.items()]
 WORST = [(*case, scale) for case in RICHEST for scale in ("unit", "units")]
 WORST += [(name, "plain", "offset") for name in METHODS]
-WORST += [(name, feature, "offset") for name in ("l1", "kalman") for feature in METHODS[name].serves.split()]
+WORST += [(name, feature, "offset") for name in ("l1", "kalman", "horizon") for feature in METHODS[name].serves.split()]
 
 
 @cache
@@ -147,7 +149,7 @@ def response(name, features, units, steps, memory=None):
     """Gains do not depend on the offset, so the error is probed where rounding cannot hide its signs."""
     near = scene(features, Scale(0.0, units), steps)
     # The Kalman filter's worst choice reaches the exact hull too, and tries an observer that is not linear.
-    linear = "kalman" if name.startswith(("exact", "state-bounding")) else name
+    linear = "kalman" if name.startswith(("exact", "horizon", "state-bounding")) else name
     if linear != name:
         return response(linear, features, units, steps)
     return exact.error_response(METHODS[name].build(near.system, near.x0), near.x0, steps, near.missing, memory)
@@ -221,6 +223,26 @@ def test_estimate_under_the_worst_noise(features, scale):
     for direction in np.diag([1, -1, 1]):
         log = here.log(exact.worst_choice(errors, direction))
         assert_holds(zs.estimate(here.system, here.x0, log.y, log.u), log.x)
+
+
+@pytest.mark.parametrize("window", [1, 4])
+@pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.parametrize("features", ["plain", "delay+varying+gaps+unknown"])
+def test_smooth(features, scale, window):
+    here, log = random_log(features, scale, 40)
+    assert_holds(zs.smooth(here.system, here.x0, log.y, log.u, window=window), log.x)
+
+
+@pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.parametrize("features", ["plain", "delay+varying+gaps+unknown"])
+def test_intervals_and_limits_that_end_at_the_truth(features, scale):
+    here, log = random_log(features, scale, 40)
+    sides = np.random.default_rng(0).choice([0, 1, np.inf], (2, *log.y.shape), p=[0.5, 0.4, 0.1])
+    y, u = zs.Interval(log.y - sides[0], log.y + sides[1]), zs.Interval(log.u, log.u + np.arange(40)[:, None] % 2)
+    x = log.x.astype(float)
+    system = here.system._replace(limits=(np.nextafter(x.min(axis=0), -np.inf), np.nextafter(x.max(axis=0), np.inf)))
+    assert_holds(zs.estimate(system, here.x0, y, u), log.x)
+    assert_holds(zs.smooth(system, here.x0, y, u, window=2), log.x)
 
 
 FROZEN = [(name, "plain") for name, method in METHODS.items() if method.fixed]
@@ -307,7 +329,7 @@ def test_a_state_narrowed_to_its_reading(offset):
     )
 
 
-@pytest.mark.parametrize("name", ["l1", "kalman"])
+@pytest.mark.parametrize("name", ["l1", "kalman", "horizon"])
 def test_after_a_gap_in_which_the_unknown_input_reaches_every_state(name):
     here = scene("delay+unknown", SCALES["decimal"], 60)
     here = here._replace(missing=np.tile((np.arange(60) // 15 == 1)[:, None], 2))

@@ -64,3 +64,14 @@ def test_bad_arguments():
         zs.run_many(zs.L1Filter, [])
     with pytest.raises(TypeError, match="executor"):
         zs.run_many(estimator, [], executor=4)
+
+
+def test_the_horizon_estimator_takes_intervals_in_other_processes():
+    estimator = zs.MovingHorizonEstimator(double_integrator(), box(5, 2))
+    readings = [zs.simulate(estimator.system, [0, 0], 60, seed=seed).y for seed in (0, 1)]
+    logs = [(readings[0], None), (zs.Interval(np.floor(readings[1]), np.ceil(readings[1])), None)]
+    with EXECUTORS["processes"]() as executor:
+        results = zs.run_many(estimator, logs, executor=executor)
+    for result, (y, _) in zip(results, logs, strict=True):
+        estimator.reset()
+        assert np.array_equal(result.upper, estimator.run(y).upper) and result.method == "MovingHorizonEstimator"

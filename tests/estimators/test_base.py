@@ -37,20 +37,25 @@ def test_a_failed_call_changes_nothing(bad):
     assert np.array_equal(estimator.run(y[:50]).upper, twin.run(y[:50]).upper)
 
 
-def test_ctrl_c_stops_a_run_and_changes_nothing():
+ENGINES = pytest.mark.parametrize("kind", [zs.ZonotopicKalmanFilter, zs.MovingHorizonEstimator])
+
+
+@ENGINES
+def test_ctrl_c_stops_a_run_and_changes_nothing(kind):
     plant = zs.LinearSystem(0.5 * np.eye(40), C=np.eye(40)[:1], W=1, V=1)
-    estimator, timer = zs.ZonotopicKalmanFilter(plant, box(1, 40)), threading.Timer(0.1, _thread.interrupt_main)
+    estimator, timer = kind(plant, box(1, 40)), threading.Timer(0.1, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         estimator.run(np.zeros(2_000_000))  # minutes of work, were it not stopped
     assert repr(estimator).endswith("at step 0>")
 
 
-def test_threads_take_turns():
-    estimator = zs.ZonotopicKalmanFilter(PLANT, X0)
+@ENGINES
+def test_threads_take_turns(kind):
+    estimator = kind(PLANT, X0)
     with ThreadPoolExecutor(4) as pool:
         parts = list(pool.map(lambda _: estimator.run(np.zeros(500)).upper, range(8)))
-    whole = np.split(zs.ZonotopicKalmanFilter(PLANT, X0).run(np.zeros(4000)).upper, 8)
+    whole = np.split(kind(PLANT, X0).run(np.zeros(4000)).upper, 8)
     assert sorted(part.tobytes() for part in parts) == sorted(part.tobytes() for part in whole)
 
 

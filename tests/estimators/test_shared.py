@@ -22,6 +22,8 @@ ESTIMATORS = {
     "kalman-girard": ("ZonotopicKalmanFilter", {"reduction": "girard"}, "unknown delays gaps varying"),
     "kalman-pca": ("ZonotopicKalmanFilter", {"reduction": "pca", "max_generators": 24}, "unknown delays gaps varying"),
     "exact": ("ExactEstimator", {"window": 3}, "unknown delays gaps varying"),
+    "horizon": ("MovingHorizonEstimator", {}, "unknown delays gaps varying"),
+    "horizon-short": ("MovingHorizonEstimator", {"window": 1}, "unknown delays gaps varying"),
     "set-valued": ("SetValuedObserver", {}, ""),
     "set-valued-poles": ("SetValuedObserver", {"poles": [0.1, 0.2, -0.3]}, ""),
     "set-valued-hinf": ("SetValuedObserver", {"gain": "hinf"}, ""),

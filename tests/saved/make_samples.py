@@ -28,6 +28,19 @@ def linear(**more):
     return zs.LinearSystem(A, [0, 1], C, W=[0.02, 0.05], V=0.1, states=["p", "q"], dt=0.5, **more)
 
 
+def traced(kind, rate):
+    """Return a plant with a product, a sine and an unknown parameter. With `rate`, its f is dx/dt."""
+
+    def f(x, u, w, p):
+        return np.stack([0.8 * x[0] + 0.2 * np.sin(x[1]), p["a"] * x[1] + u[0]]) + w - rate * x
+
+    def h(x, u, p):
+        return [x[0], x[1] + 0.1 * x[0] * x[1]]
+
+    known = {"states": ["p", "q"], "inputs": 1, "W": [0.02, 0.05], "V": 0.1, "limits": (-50, 50), "dt": 0.5}
+    return kind(f, h, parameters={"a": (0.5, 0.7)}, **known)
+
+
 PLAIN, DELAYED, UNKNOWN = linear(), linear(delays={2: 0.05 * np.eye(2)}), linear(H=[1, 0.5])
 
 # A name is that of the estimator's class, and then of the variant.
@@ -44,6 +57,10 @@ CASES = {
     "L1Filter": Case(PLAIN, {}, stop=1200, gaps=(1205,)),
     "L1Filter-starting": Case(DELAYED, {}, stop=3),
     "L1Filter-unused": Case(UNKNOWN, {}, stop=0),
+    "MovingHorizonEstimator": Case(DELAYED, {"window": 4}, gaps=(29,)),
+    "MovingHorizonEstimator-continuous": Case(traced(zs.ContinuousSystem, 1), {"window": 4}),
+    "MovingHorizonEstimator-nonlinear": Case(traced(zs.NonlinearSystem, 0), {"window": 4}, gaps=(29,)),
+    "MovingHorizonEstimator-unbounded": Case(UNKNOWN, {"window": 4}, gaps=(28, 29)),
     "SetValuedObserver": Case(PLAIN, {}, stop=300),
     "StateBoundingObserver": Case(PLAIN, {"max_generators": 12, "state_bounds": 50}),
     "UnknownInputObserver": Case(UNKNOWN, {}),

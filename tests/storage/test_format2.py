@@ -11,6 +11,7 @@ from plants import box, holds
 
 import zonest as zs
 from zonest._estimators.base import Estimator
+from zonest._logs.signals import Log
 from zonest._models.system import System
 from zonest._storage import file as storage
 from zonest._storage.content import Saved
@@ -155,7 +156,13 @@ def test_a_state_that_does_not_fit_is_refused_or_harmless(name, fresh, capfd):
     """An entry of the wrong shape is refused unless it is a hint or has a free axis, and no value causes a panic."""
 
     def damage(array):
-        yield from (array[None], np.full(array.shape, np.nan), np.full(array.shape, -1.0), array * 0, array + 3)
+        yield from (
+            array[None],
+            np.full(array.shape, np.nan),
+            np.full(array.shape, -1.0),
+            np.zeros_like(array),
+            array + 3,
+        )
         for axis in range(array.ndim):
             yield from (np.delete(array, slice(1), axis), np.concatenate([array, array], axis))
 
@@ -169,7 +176,7 @@ def test_a_state_that_does_not_fit_is_refused_or_harmless(name, fresh, capfd):
             refused += 1
         else:
             if "Exact" not in name or "kalman" not in path:
-                assert engine.run(y[:7], u[:7])[0].shape == (7, 2), path
+                assert len(estimator._feed(engine, Log(y[:7], u[:7]), None, None)[0]) == 7, path
     assert refused and "panicked" not in capfd.readouterr().err
 
 

@@ -42,10 +42,10 @@ class MovingHorizonEstimator(Estimator):
     system : LinearSystem, NonlinearSystem or ContinuousSystem
     x0 : Zonotope, or a list of them for x[0], x[-1], ...
     window : int, optional
-        The least number of earlier rows whose readings are all kept. A row with no reading counts as a quarter, and
-        one whose nonlinear terms need extra constraints counts as up to three. The default follows the time for which
-        a reading matters in this plant, up to 20 rows or 40 with unknown parameters, and less where a step would cost
-        too much. The cost grows with the square of the window, or faster.
+        How many earlier rows are kept in full, on average. A row with no reading counts as a quarter, and one whose
+        nonlinear terms need extra constraints counts as up to three. The default follows the time for which a reading
+        matters in this plant, up to 20 rows or 40 with unknown parameters, and is less where a step would cost too
+        much. The cost grows with the square of the window, or faster.
 
     Examples
     --------
