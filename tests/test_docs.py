@@ -45,6 +45,17 @@ def test_the_code_of_a_page_runs(name, tmp_path, monkeypatch):
         plt.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:the model and its noise bounds cannot explain")
+@pytest.mark.parametrize("name", ["readme_0_1_0.py", "tutorial_0_1_0.py"])
+def test_the_code_of_a_released_manual_still_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("Agg")
+    try:
+        runpy.run_path(str(ROOT / "tests" / "released" / name), run_name="__main__")
+    finally:
+        plt.close("all")
+
+
 def test_every_example_in_a_docstring_runs():
     # The public classes claim the module "zonest", so doctest finds them there, but skips their methods.
     modules = [zs, *(importlib.import_module(found.name) for found in pkgutil.walk_packages(zs.__path__, "zonest."))]

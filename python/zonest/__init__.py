@@ -1,4 +1,4 @@
-"""Guaranteed state estimation for linear plants with bounded noise."""
+"""Guaranteed state estimation for linear and nonlinear plants with bounded noise."""
 
 from zonest._base.errors import DesignError
 from zonest._estimate import estimate

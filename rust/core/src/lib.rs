@@ -1,4 +1,4 @@
-//! The numerics of zonest: zonotopes, and two engines that bound the state of a linear plant.
+//! The numerics of zonest: zonotopes, and three engines that bound the state of a linear or nonlinear plant.
 //!
 //! Every bound is rounded outward: it holds for the exact real numbers that the inputs stand for.
 
