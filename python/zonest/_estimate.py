@@ -83,7 +83,7 @@ def estimate(
     --------
     >>> plant = LinearSystem(A=0.5, C=1, W=1, V=0.1)
     >>> estimate(plant, Zonotope.from_bounds([-5], [5]), [0.3, -0.2, 0.9]).upper.round(3).ravel()
-    array([ 0.4, -0.1,  1. ])
+    array([ 0.4 , -0.1 ,  0.95])
     """
     system, tight = as_system(system), as_flag("tight", tight)
     is_tolerant = as_tolerance(tolerate)
