@@ -69,7 +69,7 @@ def main() -> None:
     figure, axes = plt.subplot_mosaic([["map", "x"], ["map", "y"]], figsize=(11, 5), layout="constrained")
     shown = min(len(y), 250)
     axes["map"].plot(*truth[:shown].T, "k", linewidth=1, label="true path")
-    for index, row in enumerate(range(shown // 12, shown, shown // 6 + 1)):
+    for index, row in enumerate(range(shown // 10, shown, shown // 4 + 1)):
         color = f"C{index}"
         axes["map"].add_patch(plt.Rectangle(bounds.lower[row], *bounds.width[row], ec=color, fc=(color, 0.08)))
         axes["map"].plot(*truth[row], "o", color=color)

@@ -138,6 +138,14 @@ def test_a_range_and_a_bearing_never_exclude_their_pose():
         assert not bounds.alarm.any() and (bounds.lower <= x).all() and (x <= bounds.upper).all(), (lower, upper, x)
 
 
+def test_a_drifting_coefficient_is_enclosed_by_its_convex_hull():
+    plant = zs.NonlinearSystem(lambda x, u, w, p: [x[0], (1 + w[0] / 2) * x[0]], lambda x, u, p: x[:1], states=2, W=[1])
+    for lower, point, hull in [(1, 2, (1, 3)), (-3, -3, (-4.5, -1.5)), (-3, 0, (-1.5, 1.5))]:
+        bounds = zs.MovingHorizonEstimator(plant, zs.Zonotope.from_bounds([lower, 0], [3, 0])).run([np.nan, point])
+        assert bounds.lower[1, 1] <= hull[0] and hull[1] <= bounds.upper[1, 1]
+        assert bounds.width[1, 1] == pytest.approx(hull[1] - hull[0], rel=0.003)  # the engine pads errors
+
+
 def nudged(exact_value, noise):
     """Return the float nearest to value + noise whose distance from the value is at most that of the noise."""
     nearest = float(exact_value + Fraction(noise))

@@ -35,13 +35,16 @@ impl Enclosure {
         shares.dedup_by_key(|(node, _)| *node);
         shares.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         shares.truncate(MOST_REMAINDERS.min(REMAINDERS * self.emitter.rows.len()));
-        shares.iter().for_each(|(node, _)| self.cut_node(&tape.nodes[*node], *node));
+        shares.iter().for_each(|(node, _)| self.cut_node(tape, *node));
         self.emitter.shares = shares;
     }
 
-    fn cut_node(&mut self, operation: &Operation, node: usize) {
-        match *operation {
-            Operation::Multiply(a, b) => self.mccormick(node, a, b),
+    fn cut_node(&mut self, tape: &Tape, node: usize) {
+        match tape.nodes[node] {
+            Operation::Multiply(a, b) => match self.drift(tape, a, b) {
+                Some((gain, b)) => self.chords(node, gain, b),
+                None => self.mccormick(node, a, b),
+            },
             Operation::Divide(a, b) => self.mccormick(a, node, b),
             Operation::Maximum(a, b) => {
                 for operand in [a, b] {
@@ -76,6 +79,19 @@ impl Enclosure {
                 let part = self.arena.combine(Near::ONE, self.forms[product], Near::exact(-q), self.forms[a]);
                 let plane = self.arena.combine(Near::ONE, part, Near::exact(-p), self.forms[b].less(q));
                 self.cut(plane, (first - p) * (second - q));
+            }
+        }
+    }
+
+    /// Adds the chords above and below a product with any number in `gain`. For any slope s, a b - s b = (a - s) b.
+    fn chords(&mut self, product: usize, gain: Interval, b: usize) {
+        let x = self.ranges.of(b);
+        for side in [f64::min, f64::max] {
+            let at = |end: f64| side(gain.lower * end, gain.upper * end);
+            let slope = (at(x.upper) - at(x.lower)) / x.width();
+            if slope.is_finite() {
+                let rest = self.arena.combine(Near::ONE, self.forms[product], Near::exact(-slope), self.forms[b]);
+                self.cut(rest, (gain - slope) * x);
             }
         }
     }

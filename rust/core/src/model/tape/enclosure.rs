@@ -19,6 +19,8 @@ pub struct Enclosure {
     pub(super) origins: Vec<f64>,
     /// The number of leading variables in which the tape is affine, and whose origin is zero whatever the box.
     pub(super) affine: usize,
+    /// The first variable that is noise, if cuts are wanted.
+    first_noise: Option<usize>,
     pub(super) emitter: Emitter,
     /// The widths of the variables before a backward pass.
     pub(super) widths: Vec<f64>,
@@ -58,6 +60,7 @@ impl Enclosure {
     ) -> Result<(), Fault> {
         self.ranges.select(tape, 0..tape.outputs.len());
         self.ranges.start(tape, variables);
+        self.first_noise = cuts.then_some(slopes);
         self.linearise(tape, true)?;
         self.emitter.rows.clear();
         self.emitter.rows.extend(tape.outputs.iter().map(|node| (self.forms[*node], self.ranges.of(*node))));
@@ -94,7 +97,7 @@ impl Enclosure {
                 continue;
             }
             // A line is of use only if it leaves less than the range itself.
-            let line = if self.arena.is_full() { None } else { self.line(operation, node, range) };
+            let line = if self.arena.is_full() { None } else { self.line(tape, node, range) };
             let useful = |(line, rest): &Linearised| {
                 (*rest == EXACT || rest.width() < range.width()) && self.arena.is_finite(line.shifted(Near::of(*rest)))
             };
@@ -111,15 +114,21 @@ impl Enclosure {
         self.ranges.check(tape)
     }
 
-    fn line(&mut self, operation: &Operation, node: usize, range: Interval) -> Option<Linearised> {
+    fn line(&mut self, tape: &Tape, node: usize, range: Interval) -> Option<Linearised> {
         let (forms, arena) = (&self.forms, &mut self.arena);
-        match *operation {
+        match tape.nodes[node] {
             Operation::Variable | Operation::Constant(_) => None,
             Operation::Add(a, b) => Some((arena.combine(Near::ONE, forms[a], Near::ONE, forms[b]), EXACT)),
             Operation::Subtract(a, b) => Some((arena.combine(Near::ONE, forms[a], MINUS, forms[b]), EXACT)),
             Operation::Multiply(a, b) if forms[a].is_flat() => Some((arena.scale(forms[a].constant, forms[b]), EXACT)),
             Operation::Multiply(a, b) if forms[b].is_flat() => Some((arena.scale(forms[b].constant, forms[a]), EXACT)),
-            Operation::Multiply(a, b) => self.product(a, b),
+            Operation::Multiply(a, b) => match self.drift(tape, a, b) {
+                Some((gain, b)) => {
+                    let middle = gain.ball().0;
+                    Some((self.arena.scale(Near::exact(middle), self.forms[b]), (gain - middle) * self.ranges.of(b)))
+                }
+                None => self.product(a, b),
+            },
             Operation::Divide(a, b) if forms[b].is_flat() => {
                 Some((arena.scale(Near::of(Interval::point(1.0) / self.ranges.of(b)), forms[a]), EXACT))
             }
@@ -129,6 +138,22 @@ impl Enclosure {
             Operation::Where(condition, a, b) => Some(self.branch(condition, a, b)),
             Operation::Apply(ref function, a) => self.function(function, a),
         }
+    }
+
+    /// If one factor is noise that nothing else reads, returns its range and the other factor.
+    ///
+    /// The range is then all there is to know of it, which saves a column and two cuts. No bound rests on the test.
+    pub(super) fn drift(&self, tape: &Tape, a: usize, b: usize) -> Option<(Interval, usize)> {
+        let (gain, other) = [(a, b), (b, a)].into_iter().find(|(gain, _)| self.is_private_noise(tape, *gain, 4))?;
+        Some((self.ranges.of(gain), other))
+    }
+
+    fn is_private_noise(&self, tape: &Tape, node: usize, depth: usize) -> bool {
+        if tape.uses[node] > 1 || depth == 0 || self.forms[node].is_flat() {
+            return false;
+        }
+        let fits = |operand: usize| self.forms[operand].is_flat() || self.is_private_noise(tape, operand, depth - 1);
+        self.first_noise.is_some_and(|first| node >= first) && tape.nodes[node].operands().all(fits)
     }
 
     /// Returns the middle of a node's range, its distance from there as a form, and a bound on that distance.

@@ -71,6 +71,8 @@ pub struct Tape {
     angles: Vec<bool>,
     /// Which nodes matter only modulo 2π.
     periodic: Vec<bool>,
+    /// How many operations and outputs read each node.
+    uses: Vec<usize>,
 }
 
 impl Tape {
@@ -99,7 +101,9 @@ impl Tape {
             };
             operation.operands().for_each(|operand| periodic[operand] &= passes);
         }
-        Some(Self { nodes, variables, outputs, angles, periodic })
+        let mut uses = vec![0; nodes.len()];
+        nodes.iter().flat_map(Operation::operands).chain(outputs.iter().copied()).for_each(|node| uses[node] += 1);
+        Some(Self { nodes, variables, outputs, angles, periodic, uses })
     }
 
     /// Every node, the variables first.
