@@ -69,6 +69,8 @@ def estimate(
         The inputs, which a plant with inputs needs.
     tight : bool
         Ask for bounds near the narrowest that this log allows, at tens of microseconds a row for a small plant.
+        Where a window cannot span the plant's memory, as with dozens of slow states or a long delay, some states may
+        come out wider than without it.
     tolerate : {0, 1}
         With 1, the bounds hold even if any one sensor is arbitrarily wrong, for any length of time. The log is run
         once without each sensor, by `MovingHorizonEstimator` unless the plant is too large. `Bounds.faulty` names a

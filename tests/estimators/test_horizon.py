@@ -168,3 +168,8 @@ def test_the_default_window_follows_the_plant():
         return zs.MovingHorizonEstimator(zs.LinearSystem(1, C=1, W=w, V=1), box(1, 1)).design.window
 
     assert window(10) < window(0.3) < window(0.001)
+
+
+def test_a_reading_keeps_its_digits_beside_a_vast_x0():
+    bounds = zs.MovingHorizonEstimator(plants.double_integrator(), box(1e100, 2)).run(np.zeros(30))
+    assert holds(bounds, 0) and (bounds.upper[:, 0] < 1 + 1e-9).all() and bounds.upper[-1, 1] < 2

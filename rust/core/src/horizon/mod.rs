@@ -111,11 +111,14 @@ impl Horizon {
             sets.narrow(bounds)?;
         }
 
-        let (mut round, mut given) = (0, Vec::new());
+        let (mut round, mut given) = (0, bounds[..states].to_vec());
         let equations = loop {
             let equations = source.readings(step, row, bounds)?;
             sets.apply(equations, step)?;
-            bounds[..states].clone_into(&mut given);
+            // What a linear sensor does to the box, its equations say already.
+            if !is_linear {
+                given.copy_from_slice(&bounds[..states]);
+            }
             sets.tighten(&given, bounds, step)?;
             round += 1;
             let shrunk = bounds.iter().zip(&given).any(|(now, before)| now.width() < SHRUNK * before.width());

@@ -73,8 +73,15 @@ impl Source for Matrices {
     }
 
     #[inline]
-    fn readings(&mut self, step: usize, row: &Batch<'_>, _: &mut [Interval]) -> Result<Equations<'_>, Fault> {
-        Ok(self.equations(step, row))
+    fn readings(&mut self, step: usize, row: &Batch<'_>, bounds: &mut [Interval]) -> Result<Equations<'_>, Fault> {
+        let equations = self.equations(step, row);
+        // This keeps its digits where a vast set would lose them.
+        for (state, reading) in
+            equations.stage.direct_readings(equations.samples).filter(|_| equations.ranges.is_empty())
+        {
+            bounds[state] = bounds[state].meet(reading).ok_or(Fault::Contradiction)?;
+        }
+        Ok(equations)
     }
 
     fn boxed(&self) -> Box<dyn Source> {

@@ -4,6 +4,7 @@ pub mod flow;
 pub mod forms;
 pub mod linearised;
 pub mod matrices;
+mod readings;
 pub mod source;
 pub mod stage;
 pub mod tape;

@@ -9,7 +9,6 @@ mod kalman;
 mod model;
 mod propagate;
 mod ranges;
-mod readings;
 mod riccati;
 mod state;
 mod svd;
@@ -22,6 +21,7 @@ pub(crate) use self::budget::Budget;
 pub(crate) use self::joint::Joint;
 pub use self::model::{Correction, ErrorModel, Model};
 use self::riccati::Riccati;
+use crate::arithmetic::interval::Interval;
 use crate::batch::{Batch, Sizes};
 use crate::model::matrices::Matrices;
 use crate::recovery::Filter;
@@ -132,7 +132,13 @@ impl Online {
     #[inline]
     pub fn narrow(&self, row: &mut Batch<'_>) {
         if self.model.narrows_to_readings && !row.alarm[0] {
-            self.source.stage(self.step - 1).narrow_to_readings(&self.source.samples, row);
+            let readings = self.source.stage(self.step - 1).direct_readings(&self.source.samples);
+            for (state, reading) in readings.filter(|(state, _)| *state < self.model.sizes.states) {
+                let own = Interval::new(row.lower[state], row.upper[state]);
+                if let Some(both) = own.meet(reading).filter(|_| reading.width() < own.width()) {
+                    (row.lower[state], row.upper[state]) = (both.lower, both.upper);
+                }
+            }
         }
     }
 

@@ -2,22 +2,16 @@
 //!
 //! The gain of least F-radius can leave such a state wider than its reading plus or minus the noise.
 
+use super::stage::Stage;
+use crate::arithmetic::interval::Interval;
 use crate::arithmetic::rounding::{EPSILON, FLOOR, GROW, absolute_sum, flush};
-use crate::batch::Batch;
-use crate::model::stage::Stage;
 
 impl Stage {
-    /// Intersects the first row of `batch` with each reading that is narrower.
-    pub(super) fn narrow_to_readings(&self, samples: &[f64], batch: &mut Batch<'_>) {
-        for check in self.computed..self.map.rows() {
-            let Some((state, center, half)) = self.reading(check, samples) else { continue };
-            if state < batch.sizes.states && 2.0 * half < batch.upper[state] - batch.lower[state] {
-                let (lower, upper) = (batch.lower[state].max(center - half), batch.upper[state].min(center + half));
-                if lower <= upper {
-                    (batch.lower[state], batch.upper[state]) = (lower, upper);
-                }
-            }
-        }
+    /// Returns each state that a check reads alone, with the range that its reading leaves. The samples must be exact.
+    #[inline]
+    pub(crate) fn direct_readings(&self, samples: &[f64]) -> impl Iterator<Item = (usize, Interval)> {
+        let readings = (self.computed..self.map.rows()).filter_map(|check| self.reading(check, samples));
+        readings.map(|(state, center, half)| (state, Interval::new(center - half, center + half)))
     }
 
     /// Solves `weight * state + known + noise = 0`, for a centre and a half-width with room for rounding their sum.
