@@ -6,7 +6,7 @@ use super::program::Program;
 use crate::kernels::rows::LANES;
 
 /// Keeps a constraint with two equal sides from having an infinite weight.
-const NARROWEST: f64 = 1e-7;
+const NARROWEST: f64 = 1e-5;
 
 /// Padded vectors of one length, end to end.
 #[derive(Default)]

@@ -19,12 +19,12 @@ const FEASIBLE: f64 = 1e-7;
 const COLUMN_SHARE: f64 = 0.2;
 
 /// The least entry on which to pivot; the least with which an old basis is taken up again; and one that is ample.
-const PIVOT: f64 = 1e-13;
+const PIVOT: f64 = 1e-10;
 const WARM_PIVOT: f64 = 1e-9;
 const AMPLE_PIVOT: f64 = 1e-3;
 
 /// Costs are moved by up to this share, and by up to this much, so that ties do not stall the method.
-const PERTURBATION: (f64, f64) = (1e-9, 1e-14);
+const PERTURBATION: (f64, f64) = (1e-7, 1e-12);
 
 /// The ratios that stand for no step at all, and for a variable that never stops one.
 const NO_STEP: f64 = 1e-300;

@@ -15,7 +15,7 @@ use crate::model::stage::Stage;
 use crate::online::Joint;
 
 /// A state whose generators reach this many times as far as its bounds would leave the linear programs few digits.
-const LOOSE: f64 = 1e5;
+const LOOSE: f64 = 1e4;
 
 /// The set `joint`, for those values of its noise that meet the constraints of `program`.
 ///
