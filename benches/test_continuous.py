@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from continuous_plants import pendulum, pendulum_log
-from plants import box, holds, outside_data
+from plants import HEATER, box, holds, outside_data
 from scipy.integrate import solve_ivp
 from scipy.signal import StateSpace
 from workloads import Side
@@ -11,7 +11,6 @@ from workloads import Side
 import zonest as zs
 
 ROWS = 1000
-HEATER = np.array([[-1.24, 0.24, 0, 0], [0.24, -1.24, 0, 0], [1, 0, -1, 0], [0, 1, 0, -1]]) / [[192], [192], [15], [15]]
 # A, E, C, the sensors' accuracy and the period.
 LINEAR = {
     "integrator": ([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0.1, 0.1),

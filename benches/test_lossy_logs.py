@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.signal import StateSpace
+from plants import box, heater, holds
 from workloads import Side, plant
 
 import zonest as zs
@@ -14,18 +14,9 @@ STEPS = 200_000
 TARGETS = {0.001: 3, 0.01: 10}  # the most time over the clean log's, by the share of the readings
 
 
-def heater():
-    """Return the two-heater lab board sampled every 3 s, and an initial set."""
-    A = np.array([[-1.24, 0.24, 0, 0], [0.24, -1.24, 0, 0], [1, 0, -1, 0], [0, 1, 0, -1]]) / [[192], [192], [15], [15]]
-    B = np.array([[0.607, 0, 1], [0, 0.293, 1], [0, 0, 0], [0, 0, 0]]) / 192
-    model = StateSpace(A, B, np.eye(4)[2:], np.zeros((2, 3)))
-    system = zs.LinearSystem.from_statespace(model, dt=3, E=np.eye(4, 2) / 192, W=10, V=0.5)
-    return system, zs.Zonotope(np.zeros(4), np.eye(4))
-
-
 @pytest.mark.parametrize("name", ["heater", "12 states"])
 def test_lossy_logs(compare, note, times, name):
-    system, x0 = heater() if name == "heater" else plant(12)
+    system, x0 = (heater(3, 10), box(1, 4)) if name == "heater" else plant(12)
     rng, estimator = np.random.default_rng(0), zs.L1Filter(system, x0)
     u = rng.normal(size=(STEPS, system.B.shape[1]))
     run = zs.simulate(system, x0.center, STEPS, u, seed=0)
@@ -36,7 +27,7 @@ def test_lossy_logs(compare, note, times, name):
     sides = {side: Side(partial(estimator.run, y, u), STEPS, estimator.reset) for side, (y, _) in logs.items()}
     results = compare(name, sides, rounds=5)
     for side, bounds in results.items():
-        assert (bounds.lower <= run.x).all() and (run.x <= bounds.upper).all()
+        assert holds(bounds, run.x)
         if side != CLEAN and (side, name) in times:
             ratio, growth = times[side, name] / times[CLEAN, name], bounds.width.mean() / results[CLEAN].width.mean()
             note(f"{side}, {name}: {ratio:.2f} ({logs[side][1]}) times the clean log's time, {growth:.3f} its width")

@@ -85,13 +85,15 @@ def uneven_double_integrator(steps):
     return zs.LinearSystem(A, C=[1, 0], E=E, F=1)
 
 
+HEATER = np.array([[-1.24, 0.24, 0, 0], [0.24, -1.24, 0, 0], [1, 0, -1, 0], [0, 1, 0, -1]]) / [[192], [192], [15], [15]]
+
+
 def heater(dt, w):
     """The two-heater lab board, with states TH1, TH2, TC1, TC2 and inputs Q1, Q2, Ta."""
     from scipy.signal import StateSpace
 
-    A = np.array([[-1.24, 0.24, 0, 0], [0.24, -1.24, 0, 0], [1, 0, -1, 0], [0, 1, 0, -1]]) / [[192], [192], [15], [15]]
     B = np.array([[0.607, 0, 1], [0, 0.293, 1], [0, 0, 0], [0, 0, 0]]) / 192
-    model = StateSpace(A, B, np.eye(4)[2:], np.zeros((2, 3)))
+    model = StateSpace(HEATER, B, np.eye(4)[2:], np.zeros((2, 3)))
     return zs.LinearSystem.from_statespace(model, dt=dt, E=np.eye(4, 2) / 192, W=w, V=0.5)
 
 
