@@ -72,9 +72,8 @@ def _least_deviations(regressors: Array, targets: Array) -> Array:
         best[states[better]], least[states[better]] = weights[better], sums[better]
         calm = np.where(np.abs(sums - before) < _SETTLED * sums, calm + 1, 0)
         busy = (calm < 2) & np.isfinite(sums)
-        states, weights, moves, residuals, sums, calm = (
-            part[busy] for part in (states, weights, moves, residuals, sums, calm)
-        )
+        states, calm, sums = states[busy], calm[busy], sums[busy]
+        weights, moves, residuals = weights[busy], moves[busy], residuals[busy]
         if not busy.any():
             break
     return best

@@ -1,5 +1,6 @@
 //! How the groups of a network are evaluated on the tape.
 
+use std::cmp::min_by_key;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -7,7 +8,7 @@ use super::leap::{Leap, Unrolled};
 use super::network::{FIRST_GROUP, Group, Series, Tap};
 use crate::arithmetic::ball::Ball;
 use crate::kernels::layer::{Layer, Run, lanes};
-use crate::kernels::rows::Rows;
+use crate::kernels::rows::{LANES, Rows};
 use crate::kernels::small::SMALL;
 
 /// One pass over a batch of steps, which computes some of the groups.
@@ -50,8 +51,14 @@ impl Pass {
         let (group, own) = (&groups[range.start], &series[range.start + FIRST_GROUP]);
         let forward = |tap: &&Tap| tap.source < range.start + FIRST_GROUP;
         let swept = || {
-            let pack = (lanes() / own.channels.len().max(1)).max(1);
-            layer(&group.offset, group.taps.iter().filter(forward), own, series, pack)
+            let packed = |numbers: usize| {
+                let pack = (numbers / own.channels.len().max(1)).max(1);
+                layer(&group.offset, group.taps.iter().filter(forward), own, series, pack)
+            };
+            // Steps of a long window share most of their operands, which can repay a pack wider than one vector.
+            let loads =
+                |layer: &Layer| LANES * layer.weights.rows() * (1 + layer.target.length.div_ceil(lanes())) / layer.pack;
+            if 2 * own.channels.len() > LANES { packed(1) } else { min_by_key(packed(lanes()), packed(LANES), loads) }
         };
         match (own_last(groups, range.start), unrolled) {
             (Some(tap), Some(unrolled)) if range.start == 0 => {

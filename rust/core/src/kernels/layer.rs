@@ -156,8 +156,9 @@ impl Layer {
                     }
                     for gap in [1, 2] {
                         for chain in (gap..CHAINS).step_by(2 * gap) {
-                            for v in 0..V {
-                                parts[chain - gap][0][v] = simd.add_f64s(parts[chain - gap][0][v], parts[chain][0][v]);
+                            let later = parts[chain][0];
+                            for (sum, more) in parts[chain - gap][0].iter_mut().zip(later) {
+                                *sum = simd.add_f64s(*sum, more);
                             }
                         }
                     }
