@@ -75,6 +75,20 @@ def test_reach_holds_a_closed_form_and_little_more(f, solution, start, end, exce
     assert bounds.width[-1] - (high - low)[-1] <= excess * max(abs(high[-1, 0]), 1)
 
 
+def test_a_state_may_slide_along_a_jump_that_lies_on_its_limit():
+    def f(x, u, w, p):  # a tank that is full from t = 0.5, and what has spilt from it
+        return [np.where(x[0] > 1, 0, 1), np.where(x[0] > 1, 1, 0)]
+
+    plant = zs.ContinuousSystem(f, lambda x, u, p: [x[0]], states=2, V=0.01, limits=(0, [1, np.inf]), dt=1)
+    bounds = zs.estimate(plant, zs.Zonotope.from_bounds([0.5, 0], [0.5, 0]), [0.5, 1, 1])
+    assert holds(bounds, np.array([[0.5, 0], [1, 0.5], [1, 1.5]])) and not bounds.alarm.any()
+
+
+def test_a_square_root_that_starts_at_zero_stays_bounded():
+    bounds = zs.reach(scalar(np.sqrt), zs.Zonotope.from_bounds(0, 0), 1, t=[0, 2])
+    assert bounds.lower[1, 0] <= 0 and 1 <= bounds.upper[1, 0] < 1.2  # both 0 and t² / 4 are solutions
+
+
 def test_a_long_interval_does_not_wrap_a_turning_set():
     def f(x, u, w, p):
         return [x[1], -np.sin(x[0])]

@@ -13,7 +13,7 @@ use crate::arithmetic::interval::Interval;
 use crate::arithmetic::rounding::{EPSILON, FLOOR};
 use crate::model::forms::Form;
 
-/// The degree of Taylor's polynomial. What it leaves out is below `EPSILON` times the series in 4 |A| t.
+/// The degree of Taylor's polynomial. What it leaves out is below 3 `EPSILON` times [`Stretch::series`].
 const DEGREE: u32 = 11;
 
 /// The relative error of a time, which is within four units in its last place, and of one product with it.

@@ -13,6 +13,7 @@ use super::inclusion::Inclusion;
 use super::step::Step;
 use super::{HALVINGS, MOST_WORK};
 use crate::arithmetic::interval::Interval;
+use crate::arithmetic::rounding::FLUSH;
 use crate::model::forms::{Fault, Form, Forms};
 use crate::model::tape::{Enclosure, Ranges, Tape};
 
@@ -43,11 +44,17 @@ const GOOD_FIT: f64 = 0.01;
 /// The guesses for one piece before it is halved.
 const GUESSES: usize = 3;
 
+/// The guesses for the shortest piece before a state is given up. A square root that starts at zero needs about ten.
+const LAST_GUESSES: usize = 16;
+
 /// A plant that is linearised on each piece of its path.
 #[derive(Clone)]
 pub struct Nonlinear {
     tape: Arc<Tape>,
     limits: Arc<[Interval]>,
+    /// How far past a box each state is taken. A path that slides along a jump, even one that lies on a limit, moves at
+    /// a blend of the rates on both sides.
+    overlaps: Arc<[Interval]>,
     /// The box last enclosed over: x, u and then w.
     variables: Vec<Interval>,
     inputs: usize,
@@ -73,7 +80,9 @@ impl Nonlinear {
         let mut variables = vec![Interval::ENTIRE; tape.variables() - noise.len()];
         let inputs = variables.len() - limits.len();
         variables.extend(noise);
+        let overlap = |switches| if switches { Interval::new(-FLUSH, FLUSH) } else { Interval::point(0.0) };
         Self {
+            overlaps: tape.switches().into_iter().take(limits.len()).map(overlap).collect(),
             tape,
             limits: limits.into(),
             variables,
@@ -133,11 +142,17 @@ impl Nonlinear {
         Ok(straight.into_iter().enumerate().map(settled).collect())
     }
 
+    /// Sets the states among the variables to all that can give a rate to a path in this box and within the limits.
+    fn cover(&mut self, states: &[Interval]) -> Result<(), Fault> {
+        for (i, range) in states.iter().enumerate() {
+            self.variables[i] = range.meet(self.limits[i]).ok_or(Fault::Contradiction)? + self.overlaps[i];
+        }
+        Ok(())
+    }
+
     /// Encloses the plant over the part of a box that is within the limits.
     fn linearise(&mut self, states: &[Interval]) -> Result<Inclusion, Fault> {
-        for ((variable, range), limit) in self.variables.iter_mut().zip(states).zip(self.limits.iter()) {
-            *variable = range.meet(*limit).ok_or(Fault::Contradiction)?;
-        }
+        self.cover(states)?;
         self.enclosure.enclose(&self.tape, &self.variables, states.len() + self.inputs, false, &mut self.forms)?;
         Ok(Inclusion::new(&self.forms.equations))
     }
@@ -154,6 +169,7 @@ impl Nonlinear {
     ) -> Result<Option<Piece>, Fault> {
         let (n, share) = (pace.len(), 0.5f64.powi(depth));
         let mut guess: Vec<Interval> = now.iter().zip(pace).map(|(now, pace)| around(*now, *pace * share)).collect();
+        let guesses = if depth < DEEPEST { GUESSES } else { LAST_GUESSES };
         for round in 1.. {
             *work += 1;
             if *work > MOST_WORK {
@@ -177,11 +193,11 @@ impl Nonlinear {
                 if !is_inside(path[i], guess[i]) {
                     proved = false;
                     let wider = guess[i].hull(around(now[i], beyond(path[i], now[i])));
-                    guess[i] = if round < GUESSES { wider } else { Interval::ENTIRE };
+                    guess[i] = if round < guesses { wider } else { Interval::ENTIRE };
                 }
             }
             if proved {
-                self.variables[..n].copy_from_slice(&path[..n]);
+                self.cover(&path[..n])?;
                 // A guess that was far too wide has made the allowance too generous.
                 let load = load(self, *work);
                 if load > 2.0 {
@@ -198,7 +214,7 @@ impl Nonlinear {
                 let end = end.ok_or(Fault::Contradiction)?;
                 return Ok(Some(Piece { step, sources: inclusion.sources(), path, end, load }));
             }
-            if round == GUESSES && depth < DEEPEST {
+            if round == guesses && depth < DEEPEST {
                 break;
             }
         }

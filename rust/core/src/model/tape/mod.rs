@@ -142,6 +142,20 @@ impl Tape {
         true
     }
 
+    /// For each variable, whether a comparison or the condition of a branch depends on it.
+    pub fn switches(&self) -> Vec<bool> {
+        let mut switches = vec![false; self.nodes.len()];
+        for (node, operation) in self.nodes.iter().enumerate().rev() {
+            if let Operation::Where(test, ..) | Operation::Apply(Function::Step, test) = *operation {
+                switches[test] = true;
+            }
+            let passes = switches[node];
+            operation.operands().for_each(|operand| switches[operand] |= passes);
+        }
+        switches.truncate(self.variables);
+        switches
+    }
+
     /// Evaluates in floating point. `values` holds the variables, and is extended to every node; NaN means undefined.
     pub fn evaluate<'a>(&'a self, values: &'a mut Vec<f64>) -> impl Iterator<Item = f64> + 'a {
         values.truncate(self.variables);
