@@ -22,6 +22,7 @@ _WAYS_OUT = {
     **dict.fromkeys(("floor", "ceil", "rint", "trunc", "round", "around", "floor_divide"), _QUANTISING),
     **dict.fromkeys(("solve", "inv", "det"), "write it out entry by entry"),
     **dict.fromkeys(("select", "piecewise", "heaviside"), "use np.where(condition, a, b)"),
+    "nan_to_num": "guard what may be undefined with np.where(condition, a, b)",
     "arcsin": "write np.arctan2(x, np.sqrt(1 - x**2))",
     "arccos": "write np.arctan2(np.sqrt(1 - x**2), x)",
     "sinh": "write (np.exp(x) - np.exp(-x)) / 2",
@@ -59,11 +60,12 @@ def _minimum(tape: Recorder, a: int, b: int) -> int:
 def _power(tape: Recorder, base: int, exponent: int) -> int:
     value = tape.value(exponent)
     if value is None:
-        size = tape.apply("exp", tape.apply("multiply", exponent, tape.apply("log", tape.apply("abs", base))))
+        # Each sign of the base has a branch, which the logarithm's domain confines to that sign.
+        sizes = base, _negative(tape, base)
+        above, below = (tape.apply("exp", tape.apply("multiply", exponent, tape.apply("log", size))) for size in sizes)
         # A negative base needs a whole exponent, and the sign is then cos(π exponent).
         half_turns = tape.apply("multiply", tape.constant(math.pi, math.nextafter(math.pi, 4)), exponent)
-        sign = tape.apply("where", _negative(tape, base), tape.apply("cos", half_turns), tape.constant(1.0))
-        return tape.apply("multiply", size, sign)
+        return tape.apply("where", sizes[1], tape.apply("multiply", below, tape.apply("cos", half_turns)), above)
     if value.is_integer() and value < 0:
         return tape.apply("divide", tape.constant(1.0), _power(tape, base, tape.constant(-value)))
     if value in (0, 1):

@@ -20,6 +20,8 @@ from zonest._models.tracing.tape import Recorder
 RECORDER: ContextVar[Recorder] = ContextVar("recorder")
 
 _RULES = ARITHMETIC | COMPARISONS | LOGIC
+_KEEP_TRUTH = ("multiply", "maximum", "minimum", "absolute", "where")  # NumPy's result is a bool if the values are
+_FILLS = ("zeros_like", "ones_like", "empty_like", "full_like")
 
 
 class Symbol:
@@ -100,6 +102,11 @@ def node_of(value: Any) -> int:
     )
 
 
+def _is_truth(value: Any) -> bool:
+    """Whether NumPy would hold this as a bool."""
+    return value.is_truth if isinstance(value, Symbol) else isinstance(value, bool | np.bool_)
+
+
 def _record(name: str, *values: Any) -> Any:
     """Record an operation on single symbols or numbers."""
     if name == "clip":
@@ -108,8 +115,14 @@ def _record(name: str, *values: Any) -> Any:
         for one, other in (values, values[::-1]):
             if isinstance(other, float | np.floating) and other == (-math.inf if name == "maximum" else math.inf):
                 return one
-    if name == "add" and all(isinstance(value, Symbol) and value.is_truth for value in values):
-        raise TracingError("NumPy adds two comparisons as 'or'; write a | b for that, or 1.0 * a + b to count them")
+    are_truths = all(map(_is_truth, values[int(name == "where") :]))
+    if are_truths and name in ("add", "subtract"):
+        raise TracingError(
+            "NumPy adds comparisons as 'or', and does not subtract them; write a | b, or 1.0 * a + b to count them"
+        )
+    bits = (_is_truth(value) or (isinstance(value, numbers.Integral) and value in (0, 1)) for value in values)
+    if name.startswith(("bitwise", "invert")) and not all(bits):
+        raise TracingError("&, |, ^ and ~ can be traced only on comparisons; put each in brackets: (a > 0) & (b > 0)")
     nodes = [node_of(value) for value in values]
     recorder = RECORDER.get()
     for index, value in enumerate(values[: len(values) if name in LOGIC else int(name == "where")]):
@@ -117,10 +130,15 @@ def _record(name: str, *values: Any) -> Any:
             nodes[index] = node_of(bool(value))
         elif not value.is_truth:
             nodes[index] = COMPARISONS["not_equal"](recorder, value.node, node_of(0))
-    return Symbol(recorder, _RULES[name](recorder, *nodes), is_truth=name not in ARITHMETIC)
+    is_truth = name not in ARITHMETIC or (are_truths and name in _KEEP_TRUTH)
+    return Symbol(recorder, _RULES[name](recorder, *nodes), is_truth=is_truth)
 
 
 def _objects(value: Any) -> Any:
+    if isinstance(value, np.matrix | np.ma.MaskedArray):
+        raise TracingError(
+            f"a {type(value).__name__} has its own arithmetic, which cannot be traced; use a plain np.array, with @"
+        )
     return np.asarray(value, dtype=object)
 
 
@@ -134,7 +152,9 @@ def _each(name: str, *values: Any) -> Any:
 def _ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     name = ufunc.__name__
     (out,) = options.pop("out", (None,))[:1]
-    options.pop("dtype", None)
+    kind = np.dtype(options.pop("dtype", None) or object).kind
+    if kind not in ("Of" if name in ARITHMETIC else "Ob"):
+        refuse("trunc", f"np.{name} with that dtype")
     if options.pop("where", True) is not True:
         refuse("select", f"the argument where of np.{name}")
     if name in ("matmul", "vecdot", "matvec", "vecmat"):
@@ -147,6 +167,8 @@ def _ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[
         refuse(f"{name}.at")
     else:
         loop = np.frompyfunc(partial(_record, name), 2, 1, identity=ufunc.identity)
+        if name.startswith("logical"):  # a reduction hands on its first entry untouched
+            inputs = (_each("not_equal", inputs[0], 0), *inputs[1:])
         result = getattr(loop, method)(*map(_objects, inputs), **options)
     if out is None:
         return as_symbols(result)
@@ -160,6 +182,10 @@ def _function(function: Callable[..., Any], arguments: tuple[Any, ...], options:
         return _each(name, *arguments)
     if name == "interp":
         return _interp(*arguments, **options)
+    if name == "nan_to_num":  # NumPy would leave an array of objects as it is
+        refuse(name)
+    if name in _FILLS and arguments and any(map(_is_truth, _objects(arguments[0]).flat)):
+        raise TracingError(f"np.{name} of a comparison holds bools, and cannot be traced; give it an array of numbers")
     arguments = tuple(_objects(item).view(Symbols) if isinstance(item, Symbol) else item for item in arguments)
     try:
         # NumPy's own code only moves the entries about or does arithmetic on them, or else it meets an error.

@@ -80,7 +80,7 @@ def _run(
         if result is None:
             raise TypeError(f"{name} must return a sequence or an array, but returned None")
         return recorder.finish([node_of(entry) for entry in entries(name, result)])
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
         _explain(error)
         raise
     finally:
@@ -116,6 +116,8 @@ def _explain(error: Exception) -> None:
             ) from error
     if missing := re.search(r"no callable (\w+) method|ufunc '(\w+)' (?:not supported|input)", text):
         refuse(missing[1] or missing[2])
+    if "arrays used as indices must be of integer" in text:
+        raise TracingError("a comparison cannot serve as an index; use np.where(condition, a, b)") from error
     if "Cannot cast array data from dtype('O')" in text:
         raise TracingError(
             "this function needs floats, and cannot be traced; if it is np.interp, build its argument with "
