@@ -6,7 +6,17 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from zonest._base.arrays import as_array, as_choice, as_count, as_flag, as_matrix, as_positions, as_vector
+from zonest._base.arrays import (
+    as_array,
+    as_choice,
+    as_count,
+    as_flag,
+    as_floats,
+    as_matrix,
+    as_positions,
+    as_vector,
+    first_not_finite,
+)
 
 PLAIN = np.array([[1.0, 0.0], [3.0, 4.0]])
 
@@ -87,16 +97,18 @@ def test_the_first_bad_entry_is_named(size):
     array[-2, 0], array[-1, 1] = np.nan, -np.inf
     with pytest.raises(ValueError, match=rf"y\[{size - 2}, 0\] is nan"):
         as_array("y", array)
+    assert first_not_finite(array, allow_nan=True) == (size - 1, 1)
+    array[-2, 0] = 0
     with pytest.raises(ValueError, match=rf"y\[{size - 1}, 1\] is -inf"):
-        as_array("y", array, allow_nan=True)
+        as_array("y", array)
 
 
 def test_masks_become_nan():
     row = np.ma.array([1, 2], mask=[False, True])
-    np.testing.assert_array_equal(as_array("y", row, allow_nan=True), [1, np.nan])
-    np.testing.assert_array_equal(as_array("y", [row, [3, 4]], allow_nan=True), [[1, np.nan], [3, 4]])
-    np.testing.assert_array_equal(as_array("y", [1, np.ma.masked], allow_nan=True), [1, np.nan])
-    np.testing.assert_array_equal(as_array("y", [1, pd.NA], allow_nan=True), [1, np.nan])
+    np.testing.assert_array_equal(as_floats("y", row), [1, np.nan])
+    np.testing.assert_array_equal(as_floats("y", [row, [3, 4]]), [[1, np.nan], [3, 4]])
+    np.testing.assert_array_equal(as_floats("y", [1, np.ma.masked]), [1, np.nan])
+    np.testing.assert_array_equal(as_floats("y", [1, pd.NA]), [1, np.nan])
 
 
 def test_enormous_shapes_are_refused_before_they_are_built():

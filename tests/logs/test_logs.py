@@ -76,3 +76,10 @@ def test_samples():
 def test_sample_errors(y, u, message):
     with pytest.raises(ValueError, match=message):
         read_sample(TWO, y, u)
+
+
+def test_none_is_refused_and_only_a_reading_may_be_a_gap():
+    with pytest.raises(TypeError, match=r"not None; NaN marks a gap$"):
+        read_log(TWO, [[1, None]], [3])
+    with pytest.raises(TypeError, match=r"not None$"):
+        read_log(TWO, [[1, 2]], [None])

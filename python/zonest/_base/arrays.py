@@ -19,10 +19,10 @@ _EXACT_INTEGERS = 2.0**53  # float64 holds every integer up to here
 _BLOCK = 1 << 16  # entries searched at a time, so that no temporary is as large as a long log
 
 
-def as_array(name: str, value: object, *, allow_nan: bool = False) -> Array:
+def as_array(name: str, value: object) -> Array:
     """Return `value` as a finite, C-contiguous float64 array, with no copy if it already is one."""
     array = as_floats(name, value)
-    place = first_not_finite(array, allow_nan=allow_nan)
+    place = first_not_finite(array)
     if place is not None:
         entry = f"{name}{list(place)}" if place else "it"
         raise ValueError(f"{name} must be finite, but {entry} is {array[place]}")
@@ -120,20 +120,24 @@ def as_rng(name: str, value: Any) -> np.random.Generator:
         ) from None
 
 
-def as_floats(name: str, value: Any, *, limit: int = _limits.MATRIX_ENTRIES) -> Array:
-    """Convert to C-contiguous float64 without changing any number. Masked entries and ``pandas.NA`` become NaN."""
+def as_floats(name: str, value: Any, *, limit: int = _limits.MATRIX_ENTRIES, has_gaps: bool = False) -> Array:
+    """Convert to C-contiguous float64 without changing any number. Masked entries and ``pandas.NA`` become NaN.
+
+    None is refused. For a signal that `has_gaps`, the error says what to write instead.
+    """
     _limits.require_within(f"the number of entries of {name}", _entries(value), limit)
     if type(value) is np.ndarray:
         array = value
     elif _is_masked(value):
-        hidden = np.ma.getmaskarray(value)
-        return np.asarray(np.where(hidden, np.nan, as_floats(name, value.filled(0), limit=limit)), order="C")
+        filled = as_floats(name, value.filled(0), limit=limit, has_gaps=has_gaps)
+        return np.asarray(np.where(np.ma.getmaskarray(value), np.nan, filled), order="C")
     else:
-        array = _to_ndarray(name, value)
+        array = _to_ndarray(name, value, has_gaps)
 
     kind = array.dtype.kind
     if kind == "O":
-        return np.array([_exact_float(name, item) for item in array.flat], dtype=np.float64).reshape(array.shape)
+        entries = [_exact_float(name, item, has_gaps) for item in array.flat]
+        return np.array(entries, dtype=np.float64).reshape(array.shape)
     if kind not in "fiub":
         found = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}.get(kind, f"{array.dtype} values")
         raise TypeError(f"{name} must hold real numbers, not {found}")
@@ -199,14 +203,14 @@ def _is_masked(value: object) -> bool:
     return "numpy.ma" in sys.modules and isinstance(value, np.ma.MaskedArray)
 
 
-def _to_ndarray(name: str, value: Any) -> np.ndarray[Any, Any]:
+def _to_ndarray(name: str, value: Any, has_gaps: bool) -> np.ndarray[Any, Any]:
     is_sparse: Callable[[object], bool] = getattr(sys.modules.get("scipy.sparse"), "issparse", lambda _: False)
     if is_sparse(value):
         return value.toarray()
     if isinstance(value, list | tuple):
         kinds = {type(item): item for item in value}.values()
         if any(_is_masked(item) or is_sparse(item) for item in kinds):  # np.asarray would drop the masks
-            value = [as_floats(name, item) for item in value]
+            value = [as_floats(name, item, has_gaps=has_gaps) for item in value]
     try:
         array = np.asarray(value)
     except (ValueError, TypeError) as error:
@@ -226,7 +230,7 @@ def _may_be_rounded(floats: Array) -> bool:
     )
 
 
-def _exact_float(name: str, item: Any) -> float:
+def _exact_float(name: str, item: Any, has_gaps: bool = False) -> float:
     if isinstance(item, np.ndarray) and item.ndim == 0:
         item = item[()]
     if isinstance(item, np.integer | np.bool_) and not isinstance(item, np.timedelta64):
@@ -234,7 +238,7 @@ def _exact_float(name: str, item: Any) -> float:
     if not isinstance(item, numbers.Real | Decimal) or isinstance(item, np.timedelta64):
         if "pandas" in sys.modules and item is sys.modules["pandas"].NA:
             return math.nan
-        way_out = "; NaN marks a gap" if item is None and name == "y" else ""
+        way_out = "; NaN marks a gap" if item is None and has_gaps else ""
         raise TypeError(f"{name} must hold real numbers, not {reprlib.repr(item)}{way_out}")
     try:
         number = float(item)

@@ -31,7 +31,7 @@ def read_signal(signal: Signal, value: object) -> Array:
     elif signal.names and (rows := as_rows(value)):
         array = as_floats(name, [_read_cells(signal, row) for row in rows], limit=_limits.RESULT_ENTRIES)
     else:
-        array = as_floats(name, value, limit=_limits.RESULT_ENTRIES)
+        array = as_floats(name, value, limit=_limits.RESULT_ENTRIES, has_gaps=signal.has_gaps)
     if array.ndim == 1 and (size == 1 or array.size == 0):
         array = array.reshape(array.size, size)
     if array.ndim != 2:
@@ -70,7 +70,7 @@ def read_row(signal: Signal, value: object) -> Array:
     elif (table := as_table(value)) and (len(table.labels) > 1 or table.rows == 1):
         array = _read_table(signal, table)
     else:
-        array = as_floats(name, value)
+        array = as_floats(name, value, has_gaps=signal.has_gaps)
     if array.size != size or array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
         way_out = "; use run for several samples" if size and array.size > size else ""
         raise ValueError(f"{name} {describe_shape(array)} but the system has {counted(size, noun)}{way_out}")
