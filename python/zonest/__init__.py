@@ -2,7 +2,6 @@
 
 from zonest._base.errors import DesignError
 from zonest._estimate import estimate
-from zonest._estimators.base import load
 from zonest._estimators.delay import DelayObserver
 from zonest._estimators.exact import ExactEstimator
 from zonest._estimators.finite_window import FiniteWindowEstimator
@@ -15,6 +14,7 @@ from zonest._estimators.set_valued import SetValuedObserver
 from zonest._estimators.state_bounding import StateBoundingObserver
 from zonest._estimators.unknown_input import UnknownInputObserver
 from zonest._fit import fit_noise_bounds
+from zonest._load import load
 from zonest._many import run_many
 from zonest._models.continuous import ContinuousSystem
 from zonest._models.linear import LinearSystem

@@ -5,24 +5,25 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NoReturn, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zonest import _core
 from zonest._base import limits as _limits
-from zonest._base.arrays import as_flag, counted, frozen
+from zonest._base.arrays import as_flag, counted
 from zonest._base.float_mode import in_default_mode
 from zonest._base.progress import counter
 from zonest._base.types import Array
+from zonest._estimators.design import Design, read_only  # pickles from release 0.1.0 look for Design here
 from zonest._logs.signals import Log, read_log, read_sample
 from zonest._models.system import System, require_matrices
 from zonest._results.assembly import Results, assemble
 from zonest._results.bounds import Bounds
 from zonest._sets.interval import Interval
 from zonest._storage import file as _storage
-from zonest._storage.content import InitialSet, Saved, State, public_class, public_name
+from zonest._storage.content import InitialSet, Saved, State, public_name
 
 
 class Engine(Protocol):
@@ -41,26 +42,6 @@ class Engine(Protocol):
 
     def step(self, y: object, u: object) -> tuple[Array, Array, bool] | None:
         """Take one plain, finite sample, or return None having done nothing."""
-
-
-class Design:
-    """An estimator's designed matrices and figures, as read-only attributes."""
-
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        vars(self).update({name: _frozen(value) for name, value in values.items()})
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"this design has no {name!r}; it has {', '.join(vars(self)) or 'nothing'}")
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("a design is read-only; pass other options to the estimator instead")
-
-    def __repr__(self) -> str:
-        shown = (
-            f"{name} {np.shape(value)}" if isinstance(value, np.ndarray | tuple) else f"{name}={value!r}"
-            for name, value in vars(self).items()
-        )
-        return f"<Design: {', '.join(shown)}>"
 
 
 class Estimator:
@@ -95,7 +76,7 @@ class Estimator:
         that starts with an underscore is saved but not shown.
         """
         self._x0 = tuple(x0) if isinstance(x0, list) else x0
-        self._whole_design = {name: _frozen(value) for name, value in design.items()}
+        self._whole_design = {name: read_only(value) for name, value in design.items()}
         shown = {name: value for name, value in design.items() if not name.startswith("_")}
         Estimator.__init__(self, system, self._compile(system, x0, self._whole_design), shown)
 
@@ -249,29 +230,5 @@ class Estimator:
             return f"<{type(self).__name__}: {', '.join([*sizes, *options])}, at step {self._engine.steps}>"
 
 
-@in_default_mode
-def load(path: str | os.PathLike[str]) -> Estimator:
-    """Read an estimator that `save` wrote. It goes on from the same step, bit for bit, with no redesign.
-
-    Raises
-    ------
-    ValueError
-        If the file is truncated or altered, is not zonest's, or comes from a newer release.
-    """
-    saved = _storage.read(path)
-    kind = public_class(Estimator, saved.kind)
-    if kind is None:
-        raise ValueError(f"{path} holds a {saved.kind}, which this release of zonest does not have; upgrade zonest")
-    estimator: Estimator = object.__new__(kind)
-    estimator._restore(saved, os.fspath(path))
-    return estimator
-
-
 def _label(t: Any) -> Array | None:
     return None if t is None else np.array([t])
-
-
-def _frozen(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return tuple(_frozen(item) for item in value)
-    return frozen(value) if isinstance(value, np.ndarray) else value
