@@ -55,7 +55,7 @@ def _least_deviations(regressors: Array, targets: Array) -> Array:
     normal_matrices = _normal_matrices(regressors, len(targets))
     best = np.zeros((len(targets), len(regressors)))
     weights, moves, residuals = best.copy(), best.copy(), targets
-    least, calm = absolute_sums(targets), np.zeros(len(targets), dtype=int)
+    least, settled_rounds = absolute_sums(targets), np.zeros(len(targets), dtype=int)
     states, sums = np.arange(len(targets)), least.copy()
     for done in range(_ROUNDS):
         smoothing = max(_SMOOTHING * _SHRINK**done, _LEAST_SMOOTHING)
@@ -70,9 +70,9 @@ def _least_deviations(regressors: Array, targets: Array) -> Array:
         before, sums = sums, absolute_sums(residuals)
         better = sums < least[states]
         best[states[better]], least[states[better]] = weights[better], sums[better]
-        calm = np.where(np.abs(sums - before) < _SETTLED * sums, calm + 1, 0)
-        busy = (calm < 2) & np.isfinite(sums)
-        states, calm, sums = states[busy], calm[busy], sums[busy]
+        settled_rounds = np.where(np.abs(sums - before) < _SETTLED * sums, settled_rounds + 1, 0)
+        busy = (settled_rounds < 2) & np.isfinite(sums)
+        states, settled_rounds, sums = states[busy], settled_rounds[busy], sums[busy]
         weights, moves, residuals = weights[busy], moves[busy], residuals[busy]
         if not busy.any():
             break
