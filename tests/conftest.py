@@ -1,6 +1,16 @@
+"""Settings for all the tests, and a guide to the modules beside this one that they share.
+
+plants, nonlinear_plants, continuous_plants: the plants of the papers and of the outside data.
+dense: random linear plants, and a plain linear program for their exact hull.
+exact: simulation in rational arithmetic, and comparisons with no tolerance.
+scenes: the plant on which the guarantee is checked in that way.
+"""
+
+import plants
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-from plants import outside_data
+
+pytest.register_assert_rewrite("exact")
 
 # Shrinking repeats a design hundreds of times, which would make a failure look like a hang.
 settings.register_profile(
@@ -17,4 +27,4 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    return outside_data()
+    return plants.outside_data()

@@ -144,6 +144,12 @@ def escapes(lower, upper, x):
     return np.argwhere(~inside(lower, x, upper).astype(bool)).tolist()
 
 
+def assert_holds(bounds, x):
+    """Every rational state is inside its bounds, and no row has an alarm."""
+    assert escapes(bounds.lower, bounds.upper, x) == []
+    assert not bounds.alarm.any()
+
+
 def clearance(zonotope, x, direction):
     """Return how far a set reaches beyond a point along a direction, exactly. It is negative for a point outside."""
     used = np.flatnonzero(direction)

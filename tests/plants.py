@@ -1,4 +1,4 @@
-"""The plants of the papers and of the outside data, and seeded random ones."""
+"""The linear plants of the papers and of the outside data."""
 
 from pathlib import Path
 

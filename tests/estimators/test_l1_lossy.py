@@ -5,8 +5,9 @@ from functools import cache
 import exact
 import numpy as np
 import pytest
+from exact import assert_holds
 from plants import box, heater, holds
-from test_guarantee import SCALES, assert_holds, scene
+from scenes import SCALES, scene
 
 import zonest as zs
 

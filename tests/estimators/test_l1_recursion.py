@@ -3,9 +3,9 @@
 import exact
 import numpy as np
 import pytest
+from exact import assert_holds
 from plants import box, heater, holds
 from pytest import approx
-from test_guarantee import assert_holds
 
 import zonest as zs
 
