@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from exact import assert_holds, choices, rational, simulate
 from plants import box, combastel, delay_example, double_integrator, quiet_log, steady_radius, window_example
 from scipy.optimize import linprog
 
@@ -13,35 +14,15 @@ from zonest._numerics.lp import LinearProgram, Solution
 
 CRITERIA = ["l1", "frobenius", "pinv"]
 
-rational = np.vectorize(Fraction, otypes=[object])
+
+def exact_log(system, x0, steps, rng):
+    """Simulate in rational arithmetic from a vertex of x0, with random inputs and the noise at its vertices."""
+    choice = rng.choice([-1, 1], choices(system, x0, steps))
+    return simulate(system, x0, choice, rng.normal(size=(steps, system.B.shape[1])))
 
 
-def vertex(zonotope, rng):
-    signs = rng.choice([-1, 1], zonotope.generators.shape[1]).astype(object)
-    return rational(zonotope.center) + rational(zonotope.generators) @ signs
-
-
-def exact_log(system, x, steps, rng):
-    """Simulate in rational arithmetic, with noise at the vertices. A measurement is rounded by moving v inwards."""
-    A, B, C, D, E, F, Fw = (rational(getattr(system, name)) for name in ("A", "B", "C", "D", "E", "F", "Fw"))
-    u = rng.normal(size=(steps, B.shape[1]))
-    states, y = [], []
-    for now in rational(u):
-        w = vertex(system.W, rng)
-        middle = C @ x + D @ now + Fw @ w + F @ rational(system.V.center)
-        exact = C @ x + D @ now + Fw @ w + F @ vertex(system.V, rng)
-        rounded = exact.astype(float)
-        outside = abs(rational(rounded) - middle) > abs(exact - middle)
-        y.append(np.where(outside, np.nextafter(rounded, middle.astype(float)), rounded))
-        states.append(x)
-        x = A @ x + B @ now + E @ w
-    return np.array(states), np.array(y), u
-
-
-def assert_holds(bounds, states):
-    assert not bounds.alarm.any()
-    assert (bounds.lower.astype(object) <= states).all()
-    assert (states <= bounds.upper.astype(object)).all()
+def point(x):
+    return zs.Zonotope(x, np.zeros((len(x), 0)))
 
 
 def full_plant(rng, units=(1, 1, 1)):
@@ -134,7 +115,7 @@ def test_the_state_is_inside_exactly(criterion, with_x0, offset, units):
     rng = np.random.default_rng(3)
     system = full_plant(rng, units)
     x0 = zs.Zonotope(offset * np.array(units, dtype=float), np.array(units)[:, None] * rng.normal(size=(3, 4)))
-    states, y, u = exact_log(system, vertex(x0, rng), 12, rng)
+    states, y, u = exact_log(system, x0, 12, rng)
     bounds = zs.FiniteWindowEstimator(system, x0 if with_x0 else None, window=3, criterion=criterion).run(y, u)
     assert_holds(bounds, states)
     assert np.isfinite(bounds.width[0 if with_x0 else 1 :]).all()
@@ -182,7 +163,7 @@ SINGULAR = {
 def test_singular_dynamics(name, criterion):
     A, C, least = SINGULAR[name]
     system, rng = zs.LinearSystem(A, C=C, W=1, V=1), np.random.default_rng(0)
-    states, y, u = exact_log(system, rational(1e12 * rng.normal(size=len(A))), 15, rng)
+    states, y, u = exact_log(system, point(1e12 * rng.normal(size=len(A))), 15, rng)
     for window in (least, least + 2):
         bounds = zs.FiniteWindowEstimator(system, window=window, criterion=criterion).run(y, u)
         assert_holds(bounds, states)
@@ -194,7 +175,7 @@ def test_singular_dynamics(name, criterion):
 
 def test_the_opening_of_a_long_window_holds_between_its_designs():
     system, x0, rng = window_example(), box(3, 3), np.random.default_rng(6)
-    states, y, u = exact_log(system, vertex(x0, rng), 37, rng)
+    states, y, u = exact_log(system, x0, 37, rng)
     assert_holds(zs.FiniteWindowEstimator(system, x0, window=35, criterion="frobenius").run(y, u), states)
 
 
@@ -210,7 +191,7 @@ def test_a_large_singular_plant():
 def test_a_long_window_on_an_unstable_plant_stays_tight(criterion):
     system, rng = zs.LinearSystem([[10, 1], [0, 0.5]], C=[1, 0], W=0.1, V=1), np.random.default_rng(1)
     estimator = zs.FiniteWindowEstimator(system, window=18, criterion=criterion)
-    states, y, u = exact_log(system, rational([0.1, 0.2]), 12, rng)
+    states, y, u = exact_log(system, point([0.1, 0.2]), 12, rng)
     assert_holds(estimator.run(y, u), states)
     estimator.reset()
     assert (steady_radius(estimator) < [2, 1]).all()
@@ -222,7 +203,7 @@ def test_a_solver_failure_costs_only_tightness(monkeypatch):
 
     monkeypatch.setattr(LinearProgram, "solve", fail)
     system, rng = window_example(), np.random.default_rng(2)
-    states, y, u = exact_log(system, rational([3.0, -2.0, 0.0]), 20, rng)
+    states, y, u = exact_log(system, point([3.0, -2.0, 0.0]), 20, rng)
     bounds = zs.FiniteWindowEstimator(system, box(3, 3), window=3).run(y, u)
     assert_holds(bounds, states)
     assert bounds.width.max() < 8
@@ -258,7 +239,7 @@ def test_a_wrong_x0_alarms_and_is_forgotten():
 def test_steps_runs_and_saved_copies_agree(tmp_path):
     rng = np.random.default_rng(4)
     system = full_plant(rng)
-    _, y, u = exact_log(system, rational(np.ones(3)), 12, rng)
+    _, y, u = exact_log(system, point(np.ones(3)), 12, rng)
     estimator = zs.FiniteWindowEstimator(system, window=4)
     whole = estimator.run(y, u)
     estimator.reset()

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 import scipy.sparse
+from exact import rational
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -17,7 +18,6 @@ from zonest import Zonotope
 HEX = Zonotope([0, 0], [[1, 0, 1], [0, 1, 1]])
 METHODS = ["whitened", "box", "girard", "pca"]
 
-exact = np.vectorize(Fraction, otypes=[object])
 numbers = st.one_of(st.floats(-10, 10), st.floats(-1e12, 1e12), st.floats(-1e-9, 1e-9), st.integers(-2, 2).map(float))
 
 
@@ -29,49 +29,52 @@ def zonotopes(size, most=6):
     return st.builds(Zonotope, matrices(size), st.integers(0, most).flatmap(lambda count: matrices(size, count)))
 
 
-def holds(outer, center, generators):
+def encloses(outer, center, generators):
     """Decide exactly whether a zonotope in 2 or 3 dimensions holds another, by every normal that a facet can have."""
     size = len(center)
-    edges = [*exact(outer.generators).T, *exact(np.eye(size))]
+    edges = [*rational(outer.generators).T, *rational(np.eye(size))]
     if size == 2:
         normals = [np.array([-y, x]) for x, y in edges]
     else:
         normals = [a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]] for a, b in combinations(edges, 2)]
     normals = np.array(normals)
-    room = abs(normals @ exact(outer.generators)).sum(axis=1) - abs(normals @ generators).sum(axis=1)
-    return (abs(normals @ (center - exact(outer.center))) <= room).all()
+    room = abs(normals @ rational(outer.generators)).sum(axis=1) - abs(normals @ generators).sum(axis=1)
+    return (abs(normals @ (center - rational(outer.center))) <= room).all()
 
 
 def test_the_exact_check_can_fail():
-    assert not holds(HEX, exact([0.0, 0.0]), exact(np.nextafter(HEX.generators, 2)))
+    assert not encloses(HEX, rational([0.0, 0.0]), rational(np.nextafter(HEX.generators, 2)))
 
 
 @given(zonotopes(3), matrices(3))
 def test_hull_and_support_are_outward_and_tight(zonotope, direction):
-    center, generators = exact(zonotope.center), exact(zonotope.generators)
+    center, generators = rational(zonotope.center), rational(zonotope.generators)
     radius = abs(generators).sum(axis=1)
-    assert (exact(zonotope.lower) <= center - radius).all() and (center + radius <= exact(zonotope.upper)).all()
-    assert (exact(zonotope.upper) - center - radius <= 1e-14 * (abs(center) + radius) + 1e-300).all()
-    assert Fraction(zonotope.support(direction)) >= exact(direction) @ center + abs(exact(direction) @ generators).sum()
+    assert (rational(zonotope.lower) <= center - radius).all() and (center + radius <= rational(zonotope.upper)).all()
+    assert (rational(zonotope.upper) - center - radius <= 1e-14 * (abs(center) + radius) + 1e-300).all()
+    assert (
+        Fraction(zonotope.support(direction))
+        >= rational(direction) @ center + abs(rational(direction) @ generators).sum()
+    )
 
 
 @given(matrices(2, 3))
 def test_from_bounds_holds_the_box(corners):
     lower, upper = np.sort(corners, axis=0)
     box = Zonotope.from_bounds(lower, upper)
-    assert holds(box, (exact(lower) + exact(upper)) / 2, np.diag((exact(upper) - exact(lower)) / 2))
+    assert encloses(box, (rational(lower) + rational(upper)) / 2, np.diag((rational(upper) - rational(lower)) / 2))
 
 
 @given(zonotopes(2), zonotopes(2))
 def test_sums_hold_the_exact_sum(a, b):
-    center = exact(a.center) + exact(b.center)
-    assert holds(a + b, center, exact(np.hstack([a.generators, b.generators])))
-    assert holds(b.center + a, center, exact(a.generators))
+    center = rational(a.center) + rational(b.center)
+    assert encloses(a + b, center, rational(np.hstack([a.generators, b.generators])))
+    assert encloses(b.center + a, center, rational(a.generators))
 
 
 @given(matrices(2, 3), zonotopes(3))
 def test_maps_hold_the_exact_image(M, zonotope):
-    assert holds(M @ zonotope, exact(M) @ exact(zonotope.center), exact(M) @ exact(zonotope.generators))
+    assert encloses(M @ zonotope, rational(M) @ rational(zonotope.center), rational(M) @ rational(zonotope.generators))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -80,7 +83,7 @@ def test_every_reduction_holds_the_original(method, zonotope, spare):
     most = zonotope.center.size + spare
     reduced = zonotope.reduce(most, method)
     assert reduced.generators.shape[1] <= most
-    assert holds(reduced, exact(zonotope.center), exact(zonotope.generators))
+    assert encloses(reduced, rational(zonotope.center), rational(zonotope.generators))
 
 
 def test_reduction_limits():
