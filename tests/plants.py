@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import zonest as zs
+from zonest._design.gains.riccati import ErrorModel
 
 
 def box(half_width, size, center=0.0):
@@ -23,6 +24,15 @@ def steady_radius(estimator, steps=400):
 
 def holds(bounds, x):
     return bool((bounds.lower <= x).all() and (x <= bounds.upper).all())
+
+
+def error_model(A, C, E, F):
+    """Return the error model with separate process and sensor noise."""
+    from scipy.linalg import block_diag
+
+    A, C, E, F = (np.array(matrix, dtype=float, ndmin=2) for matrix in (A, C, E, F))
+    noise = block_diag(E, F)
+    return ErrorModel(A, C, noise[: len(A)], noise[len(A) :])
 
 
 def reachability_example():

@@ -3,7 +3,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
+from plants import HEATER, error_model
+from scipy.linalg import expm, solve_discrete_lyapunov
 from scipy.optimize import linprog
 
 from zonest._design.gains.modes import spectral_radius
@@ -14,21 +15,14 @@ from zonest._design.response import impulse_response
 from zonest._numerics.lp import LinearProgram, Solution
 
 
-def model(A, C, E, F):
-    """Return the error model with separate process and sensor noise."""
-    A, C, E, F = (np.array(matrix, dtype=float, ndmin=2) for matrix in (A, C, E, F))
-    noise = block_diag(E, F)
-    return ErrorModel(A, C, noise[: len(A)], noise[len(A) :])
-
-
 def random_model(seed, n=3, p=2):
     rng = np.random.default_rng(seed)
     A = rng.normal(size=(n, n))
-    return model(A / spectral_radius(A), rng.normal(size=(p, n)), 0.3 * rng.normal(size=(n, 2)), np.eye(p))
+    return error_model(A / spectral_radius(A), rng.normal(size=(p, n)), 0.3 * rng.normal(size=(n, 2)), np.eye(p))
 
 
 def double_integrator(dt):
-    return model([[1, dt], [0, 1]], [[1, 0]], [[dt**2 / 2], [dt]], 1)
+    return error_model([[1, dt], [0, 1]], [[1, 0]], [[dt**2 / 2], [dt]], 1)
 
 
 def sampled(A, B, dt):
@@ -95,7 +89,7 @@ def test_default_window_is_as_good_as_a_long_one(seed):
 def test_best_possible_for_wang_chen_liu_and_xu(w, v, best):
     E = np.array([[0.67, 0.22, 0.31, 0.27], [0.57, 0.45, 0.53, 0.33]])
     F = np.array([[0.97, 1.28], [0.49, 0.91]])
-    plant = model([[0.6887, -0.3293], [0.0095, 0.6969]], [[0.8, 0.3], [0.2, 0.6]], w * E, v * F)
+    plant = error_model([[0.6887, -0.3293], [0.0095, 0.6969]], [[0.8, 0.3], [0.2, 0.6]], w * E, v * F)
     assert_allclose(half_widths(plant, *design(plant)), best, rtol=1e-3)
 
 
@@ -103,14 +97,14 @@ def test_best_possible_for_wang_chen_liu_and_xu(w, v, best):
     ("c", "best"), [([1, -2.7, 1.4], [0.2942, 0.1881, 0.1512]), ([1, -2.95, 1.9], [0.8869, 0.8227, 0.8104])]
 )
 def test_best_possible_for_combastel(c, best):
-    plant = model([[2.548, -2.5165, 0.94848], [1, 0, 0], [0, 1, 0]], c, 0.01 * np.eye(3), 0.01)
+    plant = error_model([[2.548, -2.5165, 0.94848], [1, 0, 0], [0, 1, 0]], c, 0.01 * np.eye(3), 0.01)
     assert_allclose(half_widths(plant, *design(plant)), best, rtol=1e-3)
 
 
 def delay_model(sign, delay):
     A = np.eye(2 * delay + 2, k=-2)
     A[:2, :2], A[:2, -2:] = [[0.5, sign * 0.3], [-0.8, 0.1]], [[-0.11, 0.03], [0.17, sign * 0.11]]
-    return model(A, np.eye(1, len(A)), np.eye(len(A), 2) @ [[-0.02], [0.01]], 0.001)
+    return error_model(A, np.eye(1, len(A)), np.eye(len(A), 2) @ [[-0.02], [0.01]], 0.001)
 
 
 @pytest.mark.parametrize(("sign", "best"), [(1, [0.001, 0.0015]), (-1, [0.001, 0.00128])])
@@ -134,15 +128,14 @@ def test_double_integrator(dt, steps):
 
 
 def test_two_heaters():
-    A = np.array([[-1.24, 0.24, 0, 0], [0.24, -1.24, 0, 0], [12.8, 0, -12.8, 0], [0, 12.8, 0, -12.8]]) / 192
-    A, E = sampled(A, np.eye(4, 2) / 192, 3)
-    plant = model(A, np.eye(4)[2:], 10 * E, 0.5 * np.eye(2))
+    A, E = sampled(HEATER, np.eye(4, 2) / 192, 3)
+    plant = error_model(A, np.eye(4)[2:], 10 * E, 0.5 * np.eye(2))
     assert_allclose(half_widths(plant, *design(plant)), [1.150, 1.150, 0.5, 0.5], rtol=1e-3)
 
 
 def cora_model(path):
     file = scipy.io.loadmat(path)
-    return model(file["A"], file["C"], file["W_G"], file["V_G"])
+    return error_model(file["A"], file["C"], file["W_G"], file["V_G"])
 
 
 def test_vehicle(data):
@@ -162,7 +155,7 @@ def test_lightly_damped_building(data):
     file = scipy.io.loadmat(data / "slicot" / "building.mat")
     A, B, C = (scipy.sparse.csr_array(file[name]).toarray().astype(float) for name in "ABC")
     A, B = sampled(A, B, 0.005)
-    plant = model(A, C, 0.3 * B, 1e-4)
+    plant = error_model(A, C, 0.3 * B, 1e-4)
     L, weights = design(plant, 20, states=4)
     kalman = half_widths(plant, L, kalman_weights(plant, L)[:, :4], steps=10_000)
     assert (half_widths(plant, L, weights, steps=10_000) < kalman).all()
@@ -177,12 +170,12 @@ def test_any_units(seed):
 
 
 def test_singular_state_matrix():
-    plant = model([[0, 1], [0, 0]], [[1, 0]], np.eye(2), 1)
+    plant = error_model([[0, 1], [0, 0]], [[1, 0]], np.eye(2), 1)
     assert_allclose(half_widths(plant, *design(plant)), [1, 1])
 
 
 def test_perfect_twin_sensors_get_ordinary_weights():
-    plant = model([[0.9, 0.3], [-0.2, 0.7]], [[1, 0], [3, 0]], np.eye(2), np.zeros((2, 0)))
+    plant = error_model([[0.9, 0.3], [-0.2, 0.7]], [[1, 0], [3, 0]], np.eye(2), np.zeros((2, 0)))
     L, weights = design(plant)
     assert half_widths(plant, L, weights)[0] < 1e-12
     assert np.abs(weights).max() < 10
@@ -225,7 +218,7 @@ def test_thinned_response_keeps_the_absolute_sum():
 
 
 def test_very_large_plant_keeps_the_kalman_filter():
-    plant = model(np.eye(150, k=1) + np.eye(150) / 100, np.eye(150)[::3], np.eye(150), np.eye(50))
+    plant = error_model(np.eye(150, k=1) + np.eye(150) / 100, np.eye(150)[::3], np.eye(150), np.eye(50))
     L, weights = design(plant)
     assert_allclose(weights, kalman_weights(plant, L), atol=1e-9)
 
@@ -233,7 +226,7 @@ def test_very_large_plant_keeps_the_kalman_filter():
 def chain(n, damping):
     """A slow rod with one sensor, whose states are solved together."""
     A, E = sampled(np.eye(n, k=1) + np.eye(n, k=-1) - (2 + damping) * np.eye(n), np.eye(n)[:, [n // 4]], 0.2)
-    return model(A, np.eye(n)[n // 2], E, 1e-3)
+    return error_model(A, np.eye(n)[n // 2], E, 1e-3)
 
 
 def test_many_states_together_match_their_linear_programs(monkeypatch):

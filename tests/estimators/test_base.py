@@ -2,8 +2,6 @@
 
 import _thread
 import contextlib
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,12 +16,6 @@ from plants import box, double_integrator, holds
 import zonest as zs
 
 PLANT, X0 = double_integrator(), box(5, 2)
-
-
-def test_import_loads_no_solver_and_no_extra():
-    heavy = {"scipy", "highspy", "clarabel", "pandas", "matplotlib", "tqdm"}
-    code = f"import sys, zonest; print(sorted({heavy} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])

@@ -1,18 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from plants import error_model
 from scipy.linalg import block_diag, solve_discrete_are
 
 from zonest._base.errors import DesignError
 from zonest._design.gains.modes import spectral_radius, undetectable_modes
 from zonest._design.gains.riccati import ErrorModel, error_covariance, steady_gain
-
-
-def model(A, C, E, F):
-    """Return the error model with separate process and sensor noise."""
-    A, C, E, F = (np.array(matrix, dtype=float, ndmin=2) for matrix in (A, C, E, F))
-    noise = block_diag(E, F)
-    return ErrorModel(A, C, noise[: len(A)], noise[len(A) :])
 
 
 def random_model(seed):
@@ -43,12 +37,12 @@ def test_matches_scipy_in_any_units(seed):
 def test_f_radius_of_wang_chen_liu_and_xu():
     E = np.array([[0.67, 0.22, 0.31, 0.27], [0.57, 0.45, 0.53, 0.33]])
     F = np.array([[0.97, 1.28], [0.49, 0.91]])
-    plant = model([[0.6887, -0.3293], [0.0095, 0.6969]], [[0.8, 0.3], [0.2, 0.6]], E / 2, F / 2)
+    plant = error_model([[0.6887, -0.3293], [0.0095, 0.6969]], [[0.8, 0.3], [0.2, 0.6]], E / 2, F / 2)
     assert np.trace(error_covariance(plant, steady_gain(plant))) ** 0.5 == pytest.approx(0.68894, abs=1e-5)
 
 
 def test_singular_state_matrix():
-    assert_allclose(steady_gain(model([[0, 1], [0, 0]], [[1, 0]], np.eye(2), 1)), 0, atol=1e-12)
+    assert_allclose(steady_gain(error_model([[0, 1], [0, 0]], [[1, 0]], np.eye(2), 1)), 0, atol=1e-12)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
@@ -56,7 +50,7 @@ def test_singular_state_matrix():
 @pytest.mark.parametrize("C", [[[1, 0]], [[1, 0], [1, 0]], [[1, 0], [0, 0]], [[1, 0], [0, 1]], [[1, 0], [2, 1]]])
 def test_perfect_sensors(C, noise, unit):
     x = np.array([[1], [unit]])
-    plant = model(x * [[1, 0.1], [0, 1]] / x.T, C / x.T, x * [[0], [noise]], np.zeros((len(C), 0)))
+    plant = error_model(x * [[1, 0.1], [0, 1]] / x.T, C / x.T, x * [[0], [noise]], np.zeros((len(C), 0)))
     L = steady_gain(plant)
     assert spectral_radius(plant.A - L @ plant.C) < 1
     variances = [0, 1] if np.linalg.matrix_rank(C) == 2 else [0.01, 2]
@@ -69,22 +63,22 @@ def test_no_sensors():
 
 
 def test_unstable_mode_without_noise_is_mirrored():
-    assert_allclose(steady_gain(model(2, 1, 0, 1)), [[1.5]])
+    assert_allclose(steady_gain(error_model(2, 1, 0, 1)), [[1.5]])
 
 
 def test_slow_pole_is_not_mistaken_for_one_on_the_circle():
-    assert_allclose(steady_gain(model(1, 1, 1e-6, 1)), [[1e-6]], rtol=1e-3)
+    assert_allclose(steady_gain(error_model(1, 1, 1e-6, 1)), [[1e-6]], rtol=1e-3)
 
 
 @pytest.mark.parametrize(
     "plant",
     [
-        model(1, 1, 0, 1),
-        model([[1, 1], [0, 1]], [[1, 0]], [[0], [0]], 1),
-        model([[0.6, -0.8], [0.8, 0.6]], [[1, 0]], [[0], [0]], 1),
-        model([[0.75, 0.25], [0.25, 0.75]], [[1, 0]], [[1], [-1]], 1),
-        model([[0.5, 1], [0, 1]], [[1, 0]], [[1], [0]], 1),
-        model([[1, 0.1], [0, 1]], [[1, 0]], [[0.005], [0.1]], 0),
+        error_model(1, 1, 0, 1),
+        error_model([[1, 1], [0, 1]], [[1, 0]], [[0], [0]], 1),
+        error_model([[0.6, -0.8], [0.8, 0.6]], [[1, 0]], [[0], [0]], 1),
+        error_model([[0.75, 0.25], [0.25, 0.75]], [[1, 0]], [[1], [-1]], 1),
+        error_model([[0.5, 1], [0, 1]], [[1, 0]], [[1], [0]], 1),
+        error_model([[1, 0.1], [0, 1]], [[1, 0]], [[0.005], [0.1]], 0),
     ],
 )
 def test_pole_left_on_the_unit_circle(plant):
@@ -94,7 +88,7 @@ def test_pole_left_on_the_unit_circle(plant):
 
 def test_undetectable_mode_is_named():
     with pytest.raises(DesignError, match=r"not detectable: the mode 2 "):
-        steady_gain(model(np.diag([2, 0.5]), [[0, 1]], np.eye(2), 1))
+        steady_gain(error_model(np.diag([2, 0.5]), [[0, 1]], np.eye(2), 1))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -115,7 +109,7 @@ def test_hidden_modes_in_any_coordinates(hidden, seed):
 def test_long_delay_line():
     A = np.eye(202, k=-2)
     A[:2, :2], A[:2, -2:] = [[1, 0.3], [0, 0.5]], [[-0.11, 0.03], [0.17, 0.11]]
-    plant = model(A, np.eye(1, 202), np.eye(202, 2), 0.1)
+    plant = error_model(A, np.eye(1, 202), np.eye(202, 2), 0.1)
     L = steady_gain(plant)
     P = error_covariance(plant, L)
     assert spectral_radius(A - L @ plant.C) < 1
