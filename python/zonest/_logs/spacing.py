@@ -27,7 +27,7 @@ class Fault(NamedTuple):
     is_proved: bool  # if not, the log may be sound, and the fault earns only a warning
 
 
-def unread_cell(source: Source, stamps: Stamps, row: int) -> str:
+def unread_cell(source: Source, row: int) -> str:
     """Describe a row that has no time."""
     cell = source.cell(row)
     if not np.asarray(is_missing(source.column))[row] and str(cell).strip():
@@ -70,7 +70,7 @@ def find_fault(source: Source, stamps: Stamps, dt: float | None, is_even: bool, 
             row = int((~stamps.known if is_strict else unread if unread.any() else outside).argmax())
             has_readings = blank.size and not np.isnan(blank[outside[: len(blank)]]).all()
             is_proved = is_strict or bool(len(rows) and source.trust != "possible" and (unread.any() or has_readings))
-            doubt = Fault(unread_cell(source, stamps, row), is_proved)
+            doubt = Fault(unread_cell(source, row), is_proved)
     if len(rows) < 2 or (doubt and doubt.is_proved):
         return doubt
     dt = None if source.trust == "counter" or not is_even else dt
@@ -137,7 +137,7 @@ class _Spacing:
     def _row_fault(self, i: int) -> Fault:
         intervals, steps, period = self.intervals, self.steps, self.period
         if steps[i] > 1 and 0 <= intervals[i] < steps[i] * period:
-            return Fault(unread_cell(self.source, self.stamps, int(self.rows[i]) + 1), self.source.trust != "possible")
+            return Fault(unread_cell(self.source, int(self.rows[i]) + 1), self.source.trust != "possible")
         is_skip = False
         if intervals[i] == 0:
             fault, way_out = "repeats a sample", "drop the duplicate"

@@ -113,7 +113,7 @@ def _clock(system: System, source: Source) -> Clock:
     except Unreadable as error:
         raise ValueError(f"{source.name} cannot give the rows their times, because {error}; pass t=") from None
     if not stamps.known.all():
-        raise ValueError(unread_cell(source, stamps, int(stamps.known.argmin())))
+        raise ValueError(unread_cell(source, int(stamps.known.argmin())))
     clock = stamps.clock if stamps.has_unit else stamps.clock._replace(unit=_guess_unit(system, source, stamps))
     intervals = clock.intervals()
     if (bad := (intervals < 0) | np.isinf(intervals)).any():
