@@ -143,7 +143,7 @@ def test_a_drifting_coefficient_is_enclosed_by_its_convex_hull():
     for lower, point, hull in [(1, 2, (1, 3)), (-3, -3, (-4.5, -1.5)), (-3, 0, (-1.5, 1.5))]:
         bounds = zs.MovingHorizonEstimator(plant, zs.Zonotope.from_bounds([lower, 0], [3, 0])).run([np.nan, point])
         assert bounds.lower[1, 1] <= hull[0] and hull[1] <= bounds.upper[1, 1]
-        assert bounds.width[1, 1] == pytest.approx(hull[1] - hull[0], rel=0.003)  # the engine pads errors
+        assert bounds.width[1, 1] == pytest.approx(hull[1] - hull[0], rel=1e-6)
 
 
 def nudged(exact_value, noise):

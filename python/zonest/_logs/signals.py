@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zonest._base import limits as _limits
+from zonest._base.arrays import counted
 from zonest._base.errors import warn
 from zonest._base.types import Array
 from zonest._logs.clock import Clock
@@ -124,14 +125,19 @@ def _as_one_row(value: object) -> Table | None:
 
 
 def _warn_if_silent(system: System, y: Array) -> None:
-    for i in np.flatnonzero(np.isnan(y[-1])):
-        has_first = not np.isnan(y[0, i])
-        if np.isnan(np.fmax.reduce(y[1:, i])) and (len(y) >= _LONG or not has_first):
-            name = repr(system.outputs[i]) if system.outputs else i
-            warn(
-                f"sensor {name} has no readings{' after row 0' if has_first else ''} in {len(y):,} rows, so the bounds "
-                "do without it; if it should have some, check its column and any join or reindex on the times"
-            )
+    silent = [
+        int(i)
+        for i in np.flatnonzero(np.isnan(y[-1]))
+        if np.isnan(np.fmax.reduce(y[1:, i])) and (len(y) >= _LONG or np.isnan(y[0, i]))
+    ]
+    if silent:
+        name = repr(system.outputs[silent[0]]) if system.outputs else silent[0]
+        since = "" if np.isnan(y[0, silent[0]]) else " after row 0"
+        others = f" The same goes for {counted(len(silent) - 1, 'other sensor')}" if silent[1:] else ""
+        warn(
+            f"sensor {name} has no readings{since} in {len(y):,} rows, so the bounds do without it; "
+            f"if it should have some, check its column and any join or reindex on the times.{others}"
+        )
 
 
 def _read_input_sides(system: System, u: object, steps: int, reason: str) -> tuple[Array, Array | None]:

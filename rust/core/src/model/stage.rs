@@ -4,8 +4,11 @@ use nalgebra::DMatrix;
 
 use super::forms::Form;
 use crate::arithmetic::ball::{Ball, entry_error};
-use crate::arithmetic::rounding::{FLOOR, GROW, flush};
+use crate::arithmetic::rounding::{FLOOR, GROW, absolute_sum, flush, power_of_two};
 use crate::kernels::rows::Rows;
+
+/// An error above this share of a form's other terms is a remainder, not rounding, and gets a generator of its own.
+const REMAINDER: f64 = power_of_two(-30);
 
 /// One step's equations: `[computed; checks] = map * [state; samples; 1] + noise * xi`, with `xi` in the unit box.
 ///
@@ -79,8 +82,14 @@ impl Stage {
                 spread[i][j] = form.spread.get(j).copied().unwrap_or(0.0);
                 (error[j], error[states + j]) = (slope.abs(), entry_error(slope, spread[i][j], terms));
             }
-            let own = if i < computed.len() { form.error * GROW } else { 0.0 };
-            error[2 * states] = entry_error(form.offset, 0.0, terms) + own + FLOOR;
+            error[2 * states] = entry_error(form.offset, 0.0, terms) + FLOOR;
+        }
+        for (i, form) in computed.iter().enumerate() {
+            if form.error.is_finite() && form.error > REMAINDER * (form.offset.abs() + absolute_sum(&form.noise)) {
+                self.noise.append_box(i, &[form.error]);
+            } else {
+                self.error[i][2 * states] += form.error * GROW;
+            }
         }
     }
 }
