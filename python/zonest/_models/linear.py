@@ -1,4 +1,4 @@
-"""The description of a plant."""
+"""A linear plant in discrete time."""
 
 from __future__ import annotations
 
