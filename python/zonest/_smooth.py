@@ -33,6 +33,7 @@ def smooth(
 
     It runs `MovingHorizonEstimator` forward and then works back through the log, so its time and memory grow in
     proportion to the log, and its bounds are never wider than that estimator's. It warns as `estimate` does.
+    A state that a gap leaves unbounded, by hiding an unknown input, stays so in those rows.
 
     Parameters
     ----------
