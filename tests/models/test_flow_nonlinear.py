@@ -145,3 +145,9 @@ def test_the_real_pendulums_log_narrows_its_parameter(data):
     bounds = zs.estimate(*pendulum((40, 90), dt=0.05), pendulum_log(data)[::50])
     a = bounds.parameters["a"]
     assert not bounds.alarm.any() and a.lower[-1] <= 64.219 <= a.upper[-1] <= a.lower[-1] + 8
+
+
+@pytest.mark.parametrize("exponent", [lambda z: -z * z, lambda z: -2 * z * z, lambda z: -(z - 1) * (z - 1)])
+def test_a_bell_curve_written_as_a_product_stays_below_one(exponent):
+    bounds = zs.reach(scalar(lambda x: np.exp(exponent(x)), dt=1), zs.Zonotope.from_bounds(-6, 7), 1)
+    assert holds(bounds[1:], [-5.999]) and holds(bounds[1:], [7]) and bounds.width[1] < 14

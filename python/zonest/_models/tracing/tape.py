@@ -121,8 +121,24 @@ class Recorder:
             return self.constant(0.0)
         if name == "multiply" and a == b:
             return self.apply("square", a)
+        if name == "multiply":
+            for base, other in ((a, b), (b, a)):
+                if (factor := self._factor(other, base)) is not None:
+                    return self.apply(name, factor, self.apply("square", base))
         if name == "subtract" and first == 0 and self.operation(b)[:1] == (name,):
             return self.apply(name, *reversed(self.operation(b).operands))
+        return None
+
+    def _factor(self, node: int, base: int) -> int | None:
+        """Return the constant that a node is `base` times, if that is plain, so that ``-x * x`` keeps its sign."""
+        name, operands, _ = self.operation(node)
+        if name == "multiply" and base in operands and self.value(base) is None:
+            factor = sum(operands) - base
+            return factor if self.operation(factor).name == "constant" else None
+        if name == "subtract" and (
+            (self.value(operands[0]), operands[1]) == (0, base) or self.operation(base)[:2] == (name, operands[::-1])
+        ):
+            return self.constant(-1.0)
         return None
 
     def _append(self, operation: Operation) -> int:
