@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from zonest._design.filtering import budget, kalman_engine
-from zonest._design.gains.decoupling import decoupling
+from zonest._design.gains.decoupling import require_decouplable
 from zonest._design.plant import Plant
 from zonest._estimators.base import Engine, Estimator
 from zonest._models.linear import LinearSystem
@@ -50,7 +50,7 @@ class ZonotopicKalmanFilter(Estimator):
         plant.require_stackable()
         limit = budget(plant.stacked_states, max_generators, reduction)
         if system.C.ndim == system.H.ndim == 2:
-            decoupling(system.C, system.H)
+            require_decouplable(system.C, system.H)
         self._build(system, x0, limit._asdict())
 
     @staticmethod

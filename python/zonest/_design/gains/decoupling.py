@@ -53,6 +53,15 @@ def decoupling(C: Array, H: Array) -> Decoupling:
 
 
 @np.errstate(all="ignore")
+def require_decouplable(C: Array, H: Array) -> None:
+    """Raise `DesignError` unless ``rank C H = rank H`` can be proved, in the sensors' own units or in rescaled ones."""
+    try:
+        decoupling(C, H)
+    except DesignError:  # the gain may only be too small for a normal float
+        decoupling(_scaled(C.T).T, H)
+
+
+@np.errstate(all="ignore")
 def cancelling_gain(K: Array, C: Array, H: Array) -> Ball:
     """Enclose a gain for which ``(I - K C) H`` is exactly zero, centred on the `K` that `decoupling` chose."""
     H = _scaled(independent_columns(H))
