@@ -74,7 +74,7 @@ def test_the_api_reference_is_up_to_date():
     page = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["render"]()
     assert read(ROOT / "docs" / "api.md") == page, "run python docs/make_api.py"
     assert all(f"\n### {name}\n" in page for name in zs.__all__)
-    assert page.count(".step(y, u=None)") == 1
+    assert page.count(".step(y, u=None, *, t=None)") == 1
 
 
 @pytest.mark.parametrize("name", PAGES)

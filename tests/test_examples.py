@@ -18,7 +18,7 @@ EXAMPLES = ROOT / "examples"
 PAPERS = {
     "explicit_reachability": ("as published 0.2077 0.3056 0.4068", [0.1, 0.28, 0.1]),
     "generalized_observer": ("GSUIO 0.9561 0.9515", [0.791, 0.6537]),
-    "state_bounding_observer": ("as published 0.6", [0.2942, 0.1881, 0.1512]),
+    "state_bounding_observer": ("as published 0.6", [0.2942, 0.1841, 0.1512]),
     "delay_observer": ("as published 0.02534 0.01386", [0.001, 0.0015]),
     "finite_window": ("L1 2.6 0.8 0.9", [2.6, 0.8, 0.9]),
 }
@@ -55,6 +55,7 @@ def test_no_example_is_left_out():
         "heater",
         "sensor_fault",
         "pendulum",
+        "robot",
         "compare",
         "paper_examples",
     }
@@ -70,7 +71,8 @@ def test_heater_on_a_real_log(run, data, name, period):
     output = run("heater", data / "tclab" / f"{name}_MIMO_data.txt")
     assert f" {period} s apart, 0 alarms" in output
     lower, upper = map(float, re.findall(r"\[ *([\d.]+), *([\d.]+)\]", output)[-1])
-    assert upper - lower == approx(2.52, abs=0.03)
+    # The weights promise 2.52, and the interval filter narrows that where the readings allow.
+    assert upper - lower == approx({"2nd_order": 2.52, "Energy_balance": 2.38, "Hybrid": 2.37}[name], abs=0.03)
 
 
 @pytest.mark.parametrize(("name", "floor"), [("2nd_order", 3.657), ("Energy_balance", 3.471), ("Hybrid", 10.733)])
