@@ -84,7 +84,6 @@ def test_every_kind_of_plant_comes_back(kind):
     assert np.array_equal(runs[0].y, runs[1].y)
 
 
-@pytest.mark.skipif(not (SAVED / "format2").exists(), reason="run python tests/saved/make_samples.py")
 @pytest.mark.parametrize("name", CASES)
 def test_a_released_sample_opens_and_goes_on(name):
     check_goes_on(zs.load(SAVED / "format2" / f"{name}.npz"), SAVED / "format2", name)
