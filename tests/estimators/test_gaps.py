@@ -130,8 +130,8 @@ def test_many_outliers_are_left_out(kind):
 
 @FILTERS
 def test_a_log_that_never_fits_keeps_finite_bounds(kind):
-    y = 100 * np.random.default_rng(0).normal(size=(2000, 2))
-    bounds = kind(heater(3, 10), box(1, 4)).run(y, np.zeros((2000, 3)))
+    y = 100 * np.random.default_rng(0).normal(size=(20_000, 2))
+    bounds = kind(heater(3, 10), box(1, 4)).run(y, np.zeros((20_000, 3)))
     assert bounds.alarm.mean() > 0.2 and np.isfinite(bounds.width).all() and (bounds.width > 0).all()
 
 

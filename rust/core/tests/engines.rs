@@ -1,12 +1,15 @@
-//! Both engines on `x[k+1] = x[k] / 2 + w`, `y = x + v`, whose bounds are known in closed form.
+//! The engines on `x[k+1] = x[k] / 2 + w`, `y = x + v`, whose bounds are known in closed form.
 
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
 use zonest_core::arithmetic::ball::Ball;
+use zonest_core::arithmetic::interval::Interval;
 use zonest_core::batch::{Batch, Sizes};
 use zonest_core::engine::Engine;
 use zonest_core::fixed::{FIRST_GROUP, Fixed, Group, Network, Tap};
+use zonest_core::horizon::{Horizon, Settings};
+use zonest_core::model::matrices::Matrices;
 use zonest_core::model::stage::Stage;
 use zonest_core::online::{Correction, Model, Online};
 use zonest_core::recovery::Recovering;
@@ -35,11 +38,20 @@ fn fixed() -> Fixed {
     Fixed::new(Arc::new(Network::new(SIZES, &[state, check], FIRST_GROUP, FIRST_GROUP + 1)), initial())
 }
 
-fn online(correction: Correction) -> Engine {
+fn stages() -> Arc<[Stage]> {
     let (map, noise) = (exact(2, &[0.5, 0.0, 0.0, -1.0, 1.0, 0.0]), exact(2, &[1.0, 0.0, 0.0, -1.0]));
+    Arc::new([Stage::new(&map, &noise, DMatrix::zeros(0, 0), 1, 1)])
+}
+
+fn horizon() -> Engine {
+    let settings = Settings { sizes: SIZES, window: 3, max_generators: 5, limits: vec![Interval::new(-9.0, 9.0)] };
+    Engine::Horizon(Box::new(Recovering::new(Horizon::new(settings, Box::new(Matrices::new(stages())), &initial()))))
+}
+
+fn online(correction: Correction) -> Engine {
     let model = Model {
         sizes: SIZES,
-        stages: Arc::new([Stage::new(&map, &noise, DMatrix::zeros(0, 0), 1, 1)]),
+        stages: stages(),
         reports_computed: false,
         correction,
         narrows_to_readings: false,
@@ -93,10 +105,24 @@ fn the_first_correction_has_the_kalman_gain() {
     assert!((upper - (2.0 * 64.0 + 8.0 + 64.0) / 65.0).abs() < 1e-12);
 }
 
+/// With one state the exact set is an interval, which this recursion gives.
+#[test]
+fn the_horizon_engine_finds_the_exact_interval_through_gaps_and_an_outlier() {
+    let mut y: Vec<f64> = (0..100).map(|k| if k % 7 < 2 { f64::NAN } else { f64::from(k).sin() }).collect();
+    y[60] = 50.0;
+    let ((upper, alarms), mut exact) = (run(&mut horizon(), &y), 8.0_f64);
+    for k in 0..y.len() {
+        exact = if k == 60 { exact } else { exact.min(y[k] + 1.0) };
+        assert!((upper[k] - exact).abs() < 1e-9 && alarms[k] == (k == 60), "step {k}: {}", upper[k]);
+        exact = exact / 2.0 + 1.0;
+    }
+}
+
 #[test]
 fn a_restored_engine_goes_on_bit_for_bit() {
     let y: Vec<f64> = (0..200).map(|k| f64::from(k).sin()).collect();
-    for mut engine in uncorrected().into_iter().chain([online(Correction::Kalman), online(Correction::Svd)]) {
+    for mut engine in uncorrected().into_iter().chain([online(Correction::Kalman), online(Correction::Svd), horizon()])
+    {
         let mut twin = engine.clone();
         assert!(engine.clone().restore(&State::new()).is_err());
         run(&mut engine, &y[..20]);
