@@ -47,6 +47,14 @@ def test_the_bound_is_the_optimum_whatever_the_units(kind):
         assert bound / units[0] == pytest.approx(best, abs=2e-6 * np.abs(cost).sum()), seed
 
 
+def test_a_constraint_that_only_a_corner_meets_does_not_stop_the_solver():
+    """About one degenerate program in 200 has such a pivot. Which ones do depends on the processor's rounding."""
+    for seed in range(800):
+        cost, matrix, lower, upper, _ = program("degenerate", seed)
+        bound, best = bound_of_program(cost, matrix, (lower, upper), ENOUGH), -highs(cost, matrix, lower, upper).fun
+        assert bound == pytest.approx(best, abs=2e-6 * np.abs(cost).sum() + 1e-12), seed
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_solver_stopped_early_is_still_sound(kind):
     """The cost is one that the known point maximises, so any error in rounding would show."""

@@ -67,7 +67,9 @@ pub struct Simplex {
     jitter: Vec<f64>,
 }
 
-/// A basic variable that lies beyond the bound of this sign, by this much.
+/// A basic variable that lies beyond the bound of this sign, by this much more than half of what is allowed.
+///
+/// Where flipping every other variable only just brings it back, rounding could otherwise leave some excess over.
 struct Violation {
     position: usize,
     sign: f64,
@@ -246,16 +248,13 @@ impl Simplex {
             return (share > FEASIBLE).then_some(Violation {
                 position,
                 sign: value.signum(),
-                excess: value.abs() - 1.0,
+                excess: value.abs() - 1.0 - FEASIBLE,
             });
         }
         let index = self.labels.position(largest);
         let (above, below) = (self.values[index] - upper[index], lower[index] - self.values[index]);
-        Some(Violation {
-            position: self.activate(simd, index),
-            sign: 1.0_f64.copysign(above),
-            excess: above.max(below),
-        })
+        let excess = above.max(below) - FEASIBLE / 2.0 / weights[index];
+        Some(Violation { position: self.activate(simd, index), sign: 1.0_f64.copysign(above), excess })
     }
 
     /// Finds the direction in which the multipliers move, in `operand`, and the step at which each variable flips.
