@@ -23,6 +23,22 @@ def test_within_its_window_it_is_the_exact_hull(feature):
         assert np.allclose([bounds.lower[k], bounds.upper[k]], hull, rtol=0, atol=1e-6 * bounds.width[k].max())
 
 
+@pytest.mark.parametrize("v", [0, 1])
+def test_noise_on_its_bounds_does_not_stall_the_solver(v):
+    """Small integers make the set a point or a face, so that many constraints meet at each solution."""
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        A, C = rng.integers(-2, 3, (4, 4)) / 4, rng.integers(-1, 2, (3, 4))
+        system, x = zs.LinearSystem(A, C=C, W=1, V=v), [np.full(4, 4.0)]
+        for _ in range(11):
+            x.append(A @ x[-1] + rng.choice([-1, 1], 4))
+        y = x @ C.T + v * rng.choice([-1, 1], (12, 3))
+        bounds = zs.MovingHorizonEstimator(system, box(4, 4), window=12).run(y)
+        hull = Dense(system, box(4, 4), y, np.empty((12, 0))).hull()
+        assert holds(bounds, np.array(x)) and not bounds.alarm.any()
+        assert np.allclose([bounds.lower[-1], bounds.upper[-1]], hull, rtol=0, atol=0.01), seed
+
+
 @pytest.mark.parametrize("window", [0, 3, None])
 @pytest.mark.parametrize("feature", FEATURES)
 def test_it_is_never_wider_than_the_kalman_filter(feature, window):
@@ -65,15 +81,16 @@ def test_the_double_integrator(is_even):
 
 
 STEPS = np.arange(1000)
-REGRESSORS = np.random.default_rng(0).normal(size=(1000, 1, 3))
-NOISELESS = {
-    "constant parameters": (
-        np.eye(3),
-        REGRESSORS,
-        REGRESSORS[:, 0].sum(axis=1) + np.random.default_rng(1).uniform(-0.5, 0.5, 1000),
-    ),
-    "a slow quantised ramp": ([[1, 1], [0, 1]], [1, 0], np.round(0.3 + 0.0371 * STEPS)),
-    "a fast quantised ramp": ([[1, 1], [0, 1]], [1, 0], np.round(0.3 + 0.618034 * STEPS)),
+SLOPES = [0.0371, 0.618034, *10 ** np.random.default_rng(0).uniform(-3, 0, 30)]
+
+
+def regression(count):
+    regressors = np.random.default_rng(0).normal(size=(1000, 1, count))
+    return np.eye(count), regressors, regressors[:, 0].sum(axis=1) + np.random.default_rng(1).uniform(-0.5, 0.5, 1000)
+
+
+NOISELESS = {f"{count} constant parameters": regression(count) for count in (3, 8, 12)} | {
+    f"a quantised ramp of {slope:.3g}": ([[1, 1], [0, 1]], [1, 0], np.round(0.3 + slope * STEPS)) for slope in SLOPES
 }
 
 
@@ -89,7 +106,7 @@ def test_old_readings_still_count_where_nothing_drifts(name):
         ends = [[linprog(sign * row, both, sides, bounds=(-5, 5)).fun for row in powers[k]] for sign in (1, -1)]
         exact -= np.sum(ends, axis=0)
     ratio = bounds.width[rows].sum(axis=0) / exact
-    assert bounds.method == "MovingHorizonEstimator" and (ratio > 0.999).all() and (ratio < 1.2).all()
+    assert bounds.method == "MovingHorizonEstimator" and (ratio > 0.999).all() and (ratio < 1.05).all()
 
 
 def test_standing_still():

@@ -5,7 +5,7 @@
 
 use std::cmp::Reverse;
 
-use super::program::Constraint;
+use super::program::{Constraint, Merit};
 use super::solver::Solver;
 use super::window::Window;
 use crate::arithmetic::interval::Interval;
@@ -41,8 +41,7 @@ pub struct Mark {
 pub struct Cut {
     direction: Vec<f64>,
     range: Interval,
-    /// When the constraint behind it last decided a bound.
-    used: usize,
+    merit: Merit,
 }
 
 impl Cut {
@@ -158,11 +157,13 @@ impl Mark {
 impl Window {
     /// Returns at most `most` cuts on the state at `mark`, for the constraints on one side of it.
     ///
-    /// Those that decided a bound most recently come first, however old they are, and then the nearest.
+    /// Those that decided a bound most recently come first, however old they are, and then the nearest. Restated
+    /// bounds get a few of the places, and only if they have decided one.
     pub fn cuts(&self, mark: &Mark, side: Side, most: usize, solver: &mut Solver) -> Vec<Cut> {
         let program = &self.program;
         let rank = |(index, constraint): (usize, &Constraint)| {
-            Some((Reverse(constraint.used), side.distance(constraint)?, index))
+            let Merit { used, is_restated } = constraint.merit;
+            (used > 0 || !is_restated).then_some((Reverse(used), side.distance(constraint)?, index))
         };
         let mut chosen: Vec<_> = program.constraints.iter().enumerate().filter_map(rank).collect();
         if chosen.is_empty() {
@@ -172,7 +173,7 @@ impl Window {
         let is_noise = |column: usize| matches!(side, Side::Before(_)) && column >= self.arrival;
         let fitter = mark.fitter(|column| if is_noise(column) { NOISE_WEIGHT } else { 1.0 });
         let mut row = Vec::new();
-        let single = |(Reverse(used), _, index)| {
+        let single = |(_, _, index): (_, _, usize)| {
             let mut direction = vec![0.0; mark.center.len()];
             program.row(index).clone_into(&mut row);
             row.resize(mark.generators.columns(), 0.0);
@@ -183,18 +184,20 @@ impl Window {
                 solver.objective.negate();
                 add_up(sign * center, add_up(reach, error))
             });
-            let cut = Cut { direction, range: Interval::new(-below, above), used };
+            let cut = Cut { direction, range: Interval::new(-below, above), merit: program.constraints[index].merit };
             cut.narrows(&mark.bounds).then_some(cut)
         };
-        chosen.into_iter().filter_map(single).take(most).collect()
+        let mut places = 0..(mark.center.len() + 4).min(most / 2);
+        let has_a_place = |cut: &Cut| !cut.merit.is_restated || places.next().is_some();
+        chosen.into_iter().filter_map(single).filter(has_a_place).take(most).collect()
     }
 
     /// Adds cuts on its state at `mark`, as constraints that belong to `step`.
     pub fn receive(&mut self, cuts: &[Cut], mark: &Mark, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         let mut row = Vec::new();
-        for Cut { direction, range, used } in cuts {
+        for Cut { direction, range, merit } in cuts {
             if let Some((center, error)) = mark.combine(direction, &mut row, solver) {
-                self.program.push((center, &solver.objective, error), *range, step, *used)?;
+                self.program.push((center, &solver.objective, error), *range, step, *merit)?;
             }
         }
         Ok(())

@@ -5,8 +5,13 @@ use pulp::Simd;
 use super::program::Program;
 use crate::kernels::rows::LANES;
 
-/// Keeps a constraint with two equal sides from having an infinite weight.
-const NARROWEST: f64 = 1e-5;
+/// Added to the distance between a constraint's sides. The solver then lets even an equation be missed by more than the
+/// generators for rounding amount to, whose entries are too small to pivot on.
+const NARROWEST: f64 = 1e-2;
+
+/// The solver sees a restated bound as wider by this share on each side, so that a reading wins a tie with it.
+/// The bounds of successive windows would otherwise take the credit, and crowd the readings out of the cuts.
+const RESTATED: f64 = 1e-3;
 
 /// Padded vectors of one length, end to end.
 #[derive(Default)]
@@ -42,7 +47,7 @@ pub struct Dense {
     pub columns: Vectors,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    /// One over the distance between the two sides.
+    /// One over the distance between the two sides, with [`NARROWEST`] added.
     pub weights: Vec<f64>,
 }
 
@@ -60,8 +65,10 @@ impl Dense {
             let row = program.row(index);
             self.rows.entries[index * columns..][..row.len()].copy_from_slice(row);
             self.columns.entries.chunks_exact_mut(height).zip(row).for_each(|(column, entry)| column[index] = *entry);
-            (self.lower[index], self.upper[index]) = (constraint.lower, constraint.upper);
-            self.weights[index] = 1.0 / (constraint.upper - constraint.lower + NARROWEST);
+            let width = constraint.upper - constraint.lower;
+            let room = if constraint.merit.is_restated { RESTATED * width } else { 0.0 };
+            (self.lower[index], self.upper[index]) = (constraint.lower - room, constraint.upper + room);
+            self.weights[index] = 1.0 / (width + NARROWEST);
         }
     }
 }

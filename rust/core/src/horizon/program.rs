@@ -28,8 +28,16 @@ pub struct Constraint {
     pub upper: f64,
     /// The step that it belongs to.
     pub step: usize,
+    pub merit: Merit,
+}
+
+/// What decides whether a constraint is handed on as a cut, and goes with it if so. No bound rests on it.
+#[derive(Clone, Copy, Default)]
+pub struct Merit {
     /// When it last decided a bound, by a clock that starts after zero.
     pub used: usize,
+    /// Whether it restates a bound that was proved from other constraints, and so touches the set where they do.
+    pub is_restated: bool,
 }
 
 impl Constraint {
@@ -113,7 +121,7 @@ impl Program {
         (center, row, error): (f64, &Objective, f64),
         range: Interval,
         step: usize,
-        used: usize,
+        merit: Merit,
     ) -> Result<(), Fault> {
         let lower = -add_up(add_up(center, -range.lower), error);
         let upper = add_up(add_up(range.upper, -center), error);
@@ -123,16 +131,16 @@ impl Program {
         if !row.is_constant() && (lower > -row.radius || upper < row.radius) {
             let (lower, upper) = (lower.max(-row.radius) / row.unit, upper.min(row.radius) / row.unit);
             let range = Interval::new(-add_up(-lower, DROPPED), add_up(upper, DROPPED));
-            self.push_scaled(&row.entries, range, step, used);
+            self.push_scaled(&row.entries, range, step, merit);
         }
         Ok(())
     }
 
     /// Adds a constraint that is already scaled and padded.
-    pub fn push_scaled(&mut self, row: &[f64], Interval { lower, upper }: Interval, step: usize, used: usize) {
+    pub fn push_scaled(&mut self, row: &[f64], Interval { lower, upper }: Interval, step: usize, merit: Merit) {
         debug_assert!(row.len().is_multiple_of(LANES) && absolute_sum(row) <= Constraint::LARGEST);
         debug_assert!(lower.abs().max(upper.abs()) <= Constraint::LARGEST);
-        self.constraints.push(Constraint { start: self.entries.len(), length: row.len(), lower, upper, step, used });
+        self.constraints.push(Constraint { start: self.entries.len(), length: row.len(), lower, upper, step, merit });
         self.entries.extend_from_slice(row);
     }
 

@@ -109,9 +109,7 @@ impl Sets {
         let last = windows.len() - 1;
         if windows[last].anchor.is_none() {
             let newest = &mut windows[last];
-            for (state, &range) in bounds.iter().enumerate() {
-                newest.confine(state, range, newest.first, solver)?;
-            }
+            newest.start_within(bounds, solver)?;
             newest.anchor = Some(Arc::new(Mark::of(&newest.joint, bounds)));
             if let Some(older) = last.checked_sub(1).map(|place| &mut windows[place]) {
                 older.successor = Some(Arc::new(Mark::of(&older.joint, bounds)));

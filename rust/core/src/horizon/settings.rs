@@ -47,8 +47,10 @@ impl Settings {
     }
 
     /// The most cuts that a window inherits, for a state of that length.
+    ///
+    /// A long window goes with a plant that forgets slowly, whose set has many old faces.
     pub(super) fn cuts(&self, states: usize) -> usize {
-        (8 + 2 * states).min(32)
+        (8 + 2 * states).min(32).max(3 * self.window).min(64)
     }
 }
 

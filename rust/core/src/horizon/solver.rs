@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::program::{Objective, Program};
+use super::program::{Merit, Objective, Program};
 use super::simplex::{Basis, Simplex};
 use crate::arithmetic::interval::Interval;
 use crate::kernels::rows::{LANES, Rows};
@@ -73,7 +73,7 @@ pub fn bound_of_program(cost: &[f64], rows: &Rows, ranges: &[Interval], pivots: 
     let (mut program, mut solver) = (Program::default(), Solver::default());
     for (index, &range) in ranges.iter().enumerate() {
         solver.objective.set(&rows[index]);
-        program.push((0.0, &solver.objective, 0.0), range, 0, 0).ok()?;
+        program.push((0.0, &solver.objective, 0.0), range, 0, Merit::default()).ok()?;
     }
     solver.load(&program, cost.len());
     solver.objective.set(cost);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Horizon;
 use super::cuts::Mark;
-use super::program::{Constraint, Program};
+use super::program::{Constraint, Merit, Program};
 use super::simplex::Basis;
 use super::window::Window;
 use crate::arithmetic::interval::Interval;
@@ -56,7 +56,8 @@ impl Window {
             .with("age", self.age)
             .with("arrival", self.arrival)
             .with("checks", self.joint.checks.len())
-            .with("used", counts(constraints.iter().map(|constraint| constraint.used)))
+            .with("used", counts(constraints.iter().map(|constraint| constraint.merit.used)))
+            .with("restated", counts(constraints.iter().map(|constraint| constraint.merit.is_restated.into())))
             .with("bases", self.bases.iter().map(basis).collect::<State>());
         State::new()
             .with("first", self.first)
@@ -72,7 +73,8 @@ impl Window {
     fn restored(state: &State, mut joint: Joint) -> Result<Self> {
         restore_set(&mut joint, state)?;
         let (states, columns, hints) = (joint.state().len(), joint.generators.columns(), state.hints());
-        let (steps, used) = (read_counts(state, "steps")?, read_counts(hints, "used").unwrap_or_default());
+        let steps = read_counts(state, "steps")?;
+        let [used, restated] = ["used", "restated"].map(|name| read_counts(hints, name).unwrap_or_default());
         let matrix = state.matrix("constraints", steps.len(), Some(columns))?;
         let mut program = Program::default();
         for (index, range) in read_intervals(state, "ranges", steps.len())?.into_iter().enumerate() {
@@ -80,12 +82,13 @@ impl Window {
                 return Err(StateError::new("constraints", "scaled to a size near one"));
             }
             let length = matrix[index].iter().rposition(|entry| *entry != 0.0).map_or(0, |last| last + 1);
-            let used = used.get(index).copied().unwrap_or(0);
+            let merit =
+                Merit { used: used.get(index).copied().unwrap_or(0), is_restated: restated.get(index) == Some(&1) };
             program.push_scaled(
                 &matrix.view().padded(index)[..length.next_multiple_of(LANES)],
                 range,
                 steps[index],
-                used,
+                merit,
             );
         }
         let basis = |basis: &State| {

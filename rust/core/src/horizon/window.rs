@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cuts::Mark;
-use super::program::Program;
+use super::program::{Merit, Program};
 use super::simplex::Basis;
 use super::solver::Solver;
 use crate::arithmetic::interval::Interval;
@@ -116,7 +116,12 @@ impl Window {
 
     fn constrain(&mut self, row: usize, range: Interval, step: usize, solver: &mut Solver) -> Result<(), Fault> {
         solver.objective.set(&self.joint.generators[row]);
-        self.program.push((self.joint.center[row], &solver.objective, self.joint.roundoff[row]), range, step, 0)
+        self.program.push(
+            (self.joint.center[row], &solver.objective, self.joint.roundoff[row]),
+            range,
+            step,
+            Merit::default(),
+        )
     }
 
     /// Adds that a state lies in `range`, as a constraint alone. [`Program::truncate`] takes it back.
@@ -125,6 +130,14 @@ impl Window {
         if own.is_bounded() && own.meet(range) != Some(own) {
             self.constrain(self.joint.state().start + state, range, step, solver)?;
         }
+        Ok(())
+    }
+
+    /// Adds the bounds that an older window proved for the first row.
+    pub fn start_within(&mut self, bounds: &[Interval], solver: &mut Solver) -> Result<(), Fault> {
+        let readings = self.program.len();
+        bounds.iter().enumerate().try_for_each(|(state, &range)| self.confine(state, range, self.first, solver))?;
+        self.program.constraints[readings..].iter_mut().for_each(|constraint| constraint.merit.is_restated = true);
         Ok(())
     }
 
@@ -162,7 +175,7 @@ impl Window {
             let mut ends = [center, -center];
             for (end, basis) in ends.iter_mut().zip(bases) {
                 *end = add_up(*end, add_up(solver.maximise(&self.program, basis, pivots(&self.program))?, error));
-                basis.active.iter().for_each(|&index| self.program.constraints[index].used = time);
+                basis.active.iter().for_each(|&index| self.program.constraints[index].merit.used = time);
                 solver.objective.negate();
             }
             *bound = bound.meet(Interval::new(-ends[1], ends[0])).ok_or(Fault::Contradiction)?;
