@@ -35,7 +35,7 @@ def test_beside_the_exact_estimator(compare, times, note, name, window):
         "ExactEstimator.run": running(zs.ExactEstimator(system, x0, window=window), y, u),
         "ZonoOpt constrained zonotopes": Side(lambda: peers.zonoopt_horizon(system, x0, y, u, window), len(y)),
     }
-    ours, exact, (lower, upper) = map(compare(name, sides, rounds=3).get, sides)
+    ours, exact, (lower, upper) = map(compare(name, sides).get, sides)
     hull = zs.ExactEstimator(system, x0).run(y, u).width.mean(axis=0)
     widths = [
         ours.width,

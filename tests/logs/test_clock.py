@@ -131,6 +131,7 @@ def test_a_guess_comes_with_a_warning():
         ([0, 2, 1], "runs backwards at row 2"),
         ([0, np.nan, 1], "no time in row 1"),
         ([0, 1, np.inf], "row 2"),
+        ([0, 1, 2**70], "do not fit in 64 bits"),
         ([0, 1], "one time for each of 3 rows"),
         (["a", "b", "c"], "seconds, datetimes or timedeltas"),
         ([False, True, True], "seconds, datetimes or timedeltas"),
@@ -145,6 +146,8 @@ def test_calls_must_follow_one_another():
     last = read_sample(plant(), 0, 0, 5.0).clock.elapsed(None)[1]
     with pytest.raises(ValueError, match="runs backwards at row 0"):
         read_sample(plant(), 0, 0, 4).clock.elapsed(last)
+    with pytest.raises(ValueError, match="time overflows"):
+        read_sample(plant(), 0, 0, 1e308).clock.elapsed(read_sample(plant(), 0, 0, -1e308).clock.elapsed(None)[1])
     with pytest.raises(ValueError, match="one clock throughout"):
         read_sample(plant(), 0, 0, datetime.datetime(2025, 3, 4)).clock.elapsed(last)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
@@ -60,6 +61,8 @@ class Clock(NamedTuple):
         interval = self._time(0) - Fraction(time)
         if kind == "times of day":
             interval = (interval + DAY // 2) % DAY - DAY // 2
+        if abs(interval / self.unit) > sys.float_info.max:
+            raise ValueError("time overflows between the last row of the call before and row 0")
         if interval < 0:
             raise ValueError(
                 f"time runs backwards at row 0, which is {float(-interval):g} s before the last row of the call "

@@ -104,6 +104,8 @@ def _from_numbers(values: NDArray[Any], known: NDArray[np.bool_], unit: Fraction
         known, finite = known.copy(), np.isfinite(values)
         known[known] = finite
         ticks = as_floats("the times", values[finite], limit=len(values))
+    elif values.dtype.kind == "O":
+        raise Unreadable("its whole numbers do not fit in 64 bits; subtract the first time from each")
     else:
         ticks = values.astype(np.int64)
     plain = Stamps(Clock(ticks, unit or Fraction(1)), known, has_unit=unit is not None)
